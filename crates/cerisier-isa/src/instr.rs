@@ -1,0 +1,250 @@
+//! The instruction table. Encoding, decoding, printing and operand checks all derive from it.
+
+use std::fmt;
+
+use smallvec::{SmallVec, smallvec};
+
+use crate::{Int, Perm, Reg};
+
+/// A register or an immediate.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Operand {
+    /// The word in a register.
+    Reg(Reg),
+    /// An integer in the instruction.
+    Imm(Int),
+}
+
+/// What an instruction accepts in one position.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum OperandKind {
+    /// A register that is overwritten and not read.
+    Out,
+    /// A register that is read, and perhaps changed.
+    Reg,
+    /// A register that is read, or an immediate.
+    Value,
+}
+
+macro_rules! operand {
+    (type Value) => {
+        Operand
+    };
+    (type $register:ident) => {
+        Reg
+    };
+    (from Value $operand:expr) => {
+        $operand
+    };
+    (from $register:ident $operand:expr) => {
+        $operand.as_reg()?
+    };
+}
+
+macro_rules! instruction_set {
+    ($(#[doc = $doc:literal] $code:literal $name:ident $mnemonic:literal $(($($operand:ident: $kind:ident),*))?;)*) => {
+        /// An operation without its operands. The discriminant is its byte in an encoding.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        #[repr(u8)]
+        pub enum Opcode {
+            $(#[doc = $doc] $name = $code,)*
+        }
+
+        /// A decoded instruction.
+        #[derive(Clone, Debug, PartialEq, Eq, Hash)]
+        pub enum Instr {
+            $(#[doc = $doc] $name $(($(operand!(type $kind)),*))?,)*
+        }
+
+        impl Opcode {
+            /// Every opcode, in order.
+            pub const ALL: &[Opcode] = &[$(Opcode::$name),*];
+
+            /// The opcode with this byte.
+            pub fn from_code(code: u8) -> Option<Opcode> {
+                match code {
+                    $($code => Some(Opcode::$name),)*
+                    _ => None,
+                }
+            }
+
+            /// The name in source text.
+            pub fn mnemonic(self) -> &'static str {
+                match self {
+                    $(Opcode::$name => $mnemonic,)*
+                }
+            }
+
+            /// What it does, in a sentence that uses the operands' names.
+            pub fn summary(self) -> &'static str {
+                match self {
+                    $(Opcode::$name => $doc.trim_ascii_start(),)*
+                }
+            }
+
+            /// The name and kind of each operand.
+            pub fn operands(self) -> &'static [(&'static str, OperandKind)] {
+                match self {
+                    $(Opcode::$name => &[$($((stringify!($operand), OperandKind::$kind)),*)?],)*
+                }
+            }
+        }
+
+        impl Instr {
+            /// Builds an instruction, if the operands are of the right number and kinds.
+            #[inline]
+            pub fn new(opcode: Opcode, operands: impl IntoIterator<Item = Operand>) -> Option<Instr> {
+                let mut operands = operands.into_iter();
+                let instr = match opcode {
+                    $(Opcode::$name => Instr::$name $(($(operand!(from $kind operands.next()?)),*))?,)*
+                };
+                operands.next().is_none().then_some(instr)
+            }
+
+            /// The operation.
+            pub fn opcode(&self) -> Opcode {
+                match self {
+                    $(Instr::$name { .. } => Opcode::$name,)*
+                }
+            }
+
+            /// The operands, in order.
+            pub fn operands(&self) -> impl Iterator<Item = Operand> + use<> {
+                let operands: SmallVec<[Operand; 3]> = match self {
+                    $(Instr::$name $(($($operand),*))? => smallvec![$($($operand.clone().into()),*)?],)*
+                };
+                operands.into_iter()
+            }
+        }
+    };
+}
+
+instruction_set! {
+    /// Jumps to `target`; a sentry becomes RX.
+    1 Jmp "jmp" (target: Reg);
+    /// Jumps to `target` unless `condition` is the integer 0.
+    2 Jnz "jnz" (target: Reg, condition: Reg);
+    /// Stops the machine as failed.
+    3 Fail "fail";
+    /// Stops the machine as halted.
+    4 Halt "halt";
+    /// Copies `value` to `dst`.
+    5 Mov "mov" (dst: Out, value: Value);
+    /// Reads the word that `cap` points at.
+    6 Load "load" (dst: Out, cap: Reg);
+    /// Writes `value` where `cap` points.
+    7 Store "store" (cap: Reg, value: Value);
+    /// Computes `x + y`.
+    8 Add "add" (dst: Out, x: Value, y: Value);
+    /// Computes `x - y`.
+    9 Sub "sub" (dst: Out, x: Value, y: Value);
+    /// Gives 1 if `x < y`, else 0.
+    10 Lt "lt" (dst: Out, x: Value, y: Value);
+    /// Computes the remainder of `x` by `y`, with the sign of `y`.
+    11 Mod "mod" (dst: Out, x: Value, y: Value);
+    /// Moves the address of `cap` by `offset`.
+    12 Lea "lea" (cap: Reg, offset: Value);
+    /// Lowers the permission of `cap` to `perm`.
+    13 Restrict "restrict" (cap: Reg, perm: Value);
+    /// Narrows the bounds of `cap` to `[base, end)`.
+    14 Subseg "subseg" (cap: Reg, base: Value, end: Value);
+    /// Reads the permission code of `cap`.
+    15 GetP "getp" (dst: Out, cap: Reg);
+    /// Reads the base of `cap`.
+    16 GetB "getb" (dst: Out, cap: Reg);
+    /// Reads the end of `cap`.
+    17 GetE "gete" (dst: Out, cap: Reg);
+    /// Reads the address of `cap`.
+    18 GetA "geta" (dst: Out, cap: Reg);
+    /// Reads the type code of `word`.
+    19 GetWType "getwtype" (dst: Out, word: Reg);
+    /// Reads the otype of `word`, or -1 if it is not sealed.
+    20 GetOType "getotype" (dst: Out, word: Reg);
+    /// Seals `word` with the otype that `key` points at.
+    21 Seal "seal" (dst: Out, key: Reg, word: Reg);
+    /// Opens `word`, whose otype `key` must point at.
+    22 Unseal "unseal" (dst: Out, key: Reg, word: Reg);
+    /// Gives 1 if no other capability overlaps `cap`, else 0.
+    23 IsUnique "isunique" (dst: Out, cap: Reg);
+    /// Hashes `word`.
+    24 Hash "hash" (dst: Out, word: Reg);
+    /// Writes the binary digits of `y` after those of `x`.
+    25 HashConcat "hashconcat" (dst: Out, x: Value, y: Value);
+    /// Makes an enclave of the regions `code` and `data`.
+    26 EInit "einit" (code: Reg, data: Reg);
+    /// Removes the enclave that owns `keys` from the table.
+    27 EDeinit "edeinit" (keys: Reg);
+    /// Reads the identity of the enclave that owns `otype`.
+    28 EStoreId "estoreid" (dst: Out, otype: Reg);
+    /// Computes `x * y`.
+    29 Mul "mul" (dst: Out, x: Value, y: Value);
+    /// Computes `x / y`, truncated.
+    30 Div "div" (dst: Out, x: Value, y: Value);
+    /// Computes the remainder of `x` by `y`, with the sign of `x`.
+    31 Rem "rem" (dst: Out, x: Value, y: Value);
+}
+
+impl Opcode {
+    /// Reads a mnemonic in either case. `cseal` and `cunseal` are `seal` and `unseal`.
+    pub fn from_mnemonic(name: &str) -> Option<Opcode> {
+        let mnemonics = Opcode::ALL.iter().map(|&opcode| (opcode.mnemonic(), opcode));
+        let mut spellings = mnemonics.chain([("cseal", Opcode::Seal), ("cunseal", Opcode::Unseal)]);
+        spellings.find(|(spelling, _)| spelling.eq_ignore_ascii_case(name)).map(|(_, opcode)| opcode)
+    }
+}
+
+impl Instr {
+    /// The registers whose words the instruction uses, apart from the fetch through `pc`.
+    pub fn reads(&self) -> impl Iterator<Item = Reg> + use<> {
+        let operands = self.operands().zip(self.opcode().operands());
+        operands
+            .filter(|(_, (_, kind))| *kind != OperandKind::Out)
+            .filter_map(|(operand, _)| operand.as_reg())
+    }
+
+    /// Prints the instruction, with `immediate` choosing how an integer looks.
+    pub fn write_with<W: fmt::Write>(
+        &self,
+        out: &mut W,
+        immediate: impl Fn(&mut W, &Int) -> fmt::Result,
+    ) -> fmt::Result {
+        out.write_str(self.opcode().mnemonic())?;
+        for operand in self.operands() {
+            out.write_char(' ')?;
+            match operand {
+                Operand::Reg(reg) => write!(out, "{reg}")?,
+                Operand::Imm(int) => match (self, int.to_i64().and_then(Perm::from_code)) {
+                    (Instr::Restrict(..), Some(perm)) => out.write_str(perm.name())?,
+                    _ => immediate(out, &int)?,
+                },
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Operand {
+    /// The register, if this is one.
+    #[inline]
+    pub fn as_reg(&self) -> Option<Reg> {
+        if let Operand::Reg(reg) = *self { Some(reg) } else { None }
+    }
+}
+
+impl From<Reg> for Operand {
+    fn from(reg: Reg) -> Operand {
+        Operand::Reg(reg)
+    }
+}
+
+impl<T: Into<Int>> From<T> for Operand {
+    fn from(int: T) -> Operand {
+        Operand::Imm(int.into())
+    }
+}
+
+impl fmt::Display for Instr {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.write_with(f, |f, int| int.fmt(f))
+    }
+}
