@@ -1,0 +1,251 @@
+//! Expressions that read the machine. They are kept in postfix order, so nothing here recurses.
+
+use cerisier_isa::{Cap, Int, MAX_OTYPE, Operator, Reg, Word};
+use serde::{Deserialize, Serialize};
+
+use crate::Names;
+
+/// An expression over the machine's state, with its names already resolved.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(try_from = "Vec<Term>")]
+pub struct Condition(Vec<Term>);
+
+/// One step of a [`Condition`]: it takes its operands from a stack, and leaves one word there.
+// Images store the position of a variant: add new ones at the end.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Term {
+    /// A constant.
+    Word(Word),
+    /// The word in a register.
+    Reg(Reg),
+    /// `steps`.
+    Steps,
+    /// `it`: what a sealing predicate judges.
+    It,
+    /// `mem[x]`.
+    Mem,
+    /// `perm(x)` and its like.
+    Field(Field),
+    /// `-x`.
+    Negate,
+    /// `!x`.
+    Not,
+    /// An operator on two integers; `==` and `!=` take any words.
+    Binary(Operator),
+    /// `x && y`, where `y` counts only if `x` holds.
+    And,
+    /// `x || y`, where `y` counts only if `x` does not hold.
+    Or,
+    /// `(p, b, e, a)`.
+    Cap,
+    /// `{o: w}`.
+    Sealed,
+}
+
+/// What a condition can ask of a word. The first four look through a seal.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Field {
+    /// The permission's code.
+    Perm,
+    /// The base.
+    Base,
+    /// The end.
+    End,
+    /// The address.
+    Addr,
+    /// The otype, or -1, as `getotype` gives it.
+    OType,
+    /// The type's code.
+    WType,
+}
+
+/// The machine, as a condition reads it.
+pub trait State {
+    /// The word in a register.
+    fn register(&self, reg: Reg) -> Word;
+    /// The word at an address.
+    fn memory(&self, addr: u32) -> Word;
+    /// The steps so far.
+    fn steps(&self) -> u64;
+}
+
+impl Condition {
+    /// The most terms in one condition.
+    pub const MAX_TERMS: usize = 10_000;
+
+    /// The terms, in postfix order.
+    pub fn terms(&self) -> &[Term] {
+        &self.0
+    }
+
+    /// Whether the value is there, and is not the integer 0.
+    pub fn holds(&self, state: &impl State, it: Option<&Word>) -> bool {
+        self.evaluate(state, it).is_some_and(|word| !word.is_zero())
+    }
+
+    /// The value. There is none after arithmetic on a non-integer, or asking an integer for a field.
+    pub fn evaluate(&self, state: &impl State, it: Option<&Word>) -> Option<Word> {
+        self.fold(|term, operands: &mut [Option<Word>]| match term {
+            Term::Reg(reg) => Some(state.register(*reg)),
+            Term::Steps => Some(state.steps().into()),
+            Term::It => it.cloned(),
+            Term::Mem => Some(state.memory(operands[0].as_ref()?.as_int()?.to_u32()?)),
+            _ => term.apply(operands),
+        })
+    }
+
+    /// Source text for it: exact, or with `names` for long integers.
+    pub fn text(&self, names: Option<&Names>) -> String {
+        const TIGHTEST: u8 = u8::MAX;
+        let (text, _) = self.fold(|term, operands: &mut [(String, u8)]| {
+            let mut operand = |index: usize, precedence: u8| match std::mem::take(&mut operands[index]) {
+                (text, own) if own < precedence => format!("({text})"),
+                (text, _) => text,
+            };
+            if let Some((symbol, precedence)) = term.infix() {
+                // Comparisons do not chain, so they need parentheses on the left too.
+                let left = operand(0, precedence + u8::from(precedence == COMPARISON));
+                return (format!("{left} {symbol} {}", operand(1, precedence + 1)), precedence);
+            }
+            let text = match term {
+                Term::Word(word) => {
+                    names.map_or_else(|| word.to_string(), |names| names.word(word).to_string())
+                }
+                Term::Reg(reg) => reg.to_string(),
+                Term::Steps => "steps".into(),
+                Term::It => "it".into(),
+                Term::Mem => format!("mem[{}]", operand(0, 0)),
+                Term::Field(field) => format!("{}({})", field.name(), operand(0, 0)),
+                Term::Negate => format!("-{}", operand(0, TIGHTEST)),
+                Term::Not => format!("!{}", operand(0, TIGHTEST)),
+                Term::Sealed => format!("{{{}: {}}}", operand(0, 0), operand(1, 0)),
+                _ => format!(
+                    "({})",
+                    (0..term.arity()).map(|index| operand(index, 0)).collect::<Vec<_>>().join(", ")
+                ),
+            };
+            (text, TIGHTEST)
+        });
+        text
+    }
+
+    fn fold<T>(&self, mut combine: impl FnMut(&Term, &mut [T]) -> T) -> T {
+        let mut stack = Vec::new();
+        for term in &self.0 {
+            let first = stack.len() - term.arity();
+            let result = combine(term, &mut stack[first..]);
+            stack.truncate(first);
+            stack.push(result);
+        }
+        stack.pop().expect("a condition leaves one value")
+    }
+}
+
+impl TryFrom<Vec<Term>> for Condition {
+    type Error = &'static str;
+
+    fn try_from(terms: Vec<Term>) -> Result<Condition, Self::Error> {
+        let depth = terms.iter().try_fold(0usize, |depth, term| Some(depth.checked_sub(term.arity())? + 1));
+        match depth {
+            _ if terms.len() > Condition::MAX_TERMS => Err("a condition passes the limit of 10,000 terms"),
+            Some(1) => Ok(Condition(terms)),
+            _ => Err("the terms are not one expression"),
+        }
+    }
+}
+
+const COMPARISON: u8 = 3;
+
+impl Term {
+    /// How many operands it takes.
+    pub fn arity(&self) -> usize {
+        match self {
+            Term::Word(_) | Term::Reg(_) | Term::Steps | Term::It => 0,
+            Term::Mem | Term::Field(_) | Term::Negate | Term::Not => 1,
+            Term::Binary(_) | Term::And | Term::Or | Term::Sealed => 2,
+            Term::Cap => 4,
+        }
+    }
+
+    /// The value of a term that does not read the machine.
+    pub fn apply(&self, operands: &[Option<Word>]) -> Option<Word> {
+        let word = |index: usize| operands.get(index)?.as_ref();
+        let int = |index| word(index)?.as_int();
+        let holds = |index| Some(!word(index)?.is_zero());
+        let field = |index| int(index)?.to_u32();
+        Some(match self {
+            Term::Word(word) => word.clone(),
+            Term::Field(field) => field.of(word(0)?)?.into(),
+            Term::Negate => Operator::Sub.apply(&Int::ZERO, &int(0)?).ok()?.into(),
+            Term::Not => (!holds(0)?).into(),
+            Term::Binary(Operator::Eq) => (word(0)? == word(1)?).into(),
+            Term::Binary(Operator::Ne) => (word(0)? != word(1)?).into(),
+            Term::Binary(operator) => operator.apply(&int(0)?, &int(1)?).ok()?.into(),
+            Term::And => (holds(0)? && holds(1)?).into(),
+            Term::Or => (holds(0)? || holds(1)?).into(),
+            Term::Cap => {
+                let perm = cerisier_isa::Perm::from_code(int(0)?.to_i64()?)?;
+                Cap::new(perm, field(1)?, field(2)?, field(3)?).into()
+            }
+            Term::Sealed => {
+                Word::sealed(field(0).filter(|&otype| otype <= MAX_OTYPE)?, word(1)?.as_unsealed()?)
+            }
+            Term::Reg(_) | Term::Steps | Term::It | Term::Mem => return None,
+        })
+    }
+
+    /// The symbol and the precedence of an infix term.
+    fn infix(&self) -> Option<(&'static str, u8)> {
+        Some(match self {
+            Term::Or => ("||", 1),
+            Term::And => ("&&", 2),
+            Term::Binary(Operator::Eq) => ("==", COMPARISON),
+            Term::Binary(Operator::Ne) => ("!=", COMPARISON),
+            Term::Binary(Operator::Lt) => ("<", COMPARISON),
+            Term::Binary(Operator::Le) => ("<=", COMPARISON),
+            Term::Binary(Operator::Gt) => (">", COMPARISON),
+            Term::Binary(Operator::Ge) => (">=", COMPARISON),
+            Term::Binary(Operator::Or) => ("|", 4),
+            Term::Binary(Operator::Xor) => ("^", 5),
+            Term::Binary(Operator::And) => ("&", 6),
+            Term::Binary(Operator::Shl) => ("<<", 7),
+            Term::Binary(Operator::Shr) => (">>", 7),
+            Term::Binary(Operator::Add) => ("+", 8),
+            Term::Binary(Operator::Sub) => ("-", 8),
+            Term::Binary(Operator::Mul) => ("*", 9),
+            Term::Binary(Operator::Div) => ("/", 9),
+            Term::Binary(Operator::Rem) => ("%", 9),
+            _ => return None,
+        })
+    }
+}
+
+impl Field {
+    /// Every field.
+    pub const ALL: [Field; 6] =
+        [Field::Perm, Field::Base, Field::End, Field::Addr, Field::OType, Field::WType];
+
+    /// The function's name in source text.
+    pub fn name(self) -> &'static str {
+        match self {
+            Field::Perm => "perm",
+            Field::Base => "base",
+            Field::End => "end",
+            Field::Addr => "addr",
+            Field::OType => "otype",
+            Field::WType => "wtype",
+        }
+    }
+
+    fn of(self, word: &Word) -> Option<i64> {
+        Some(match self {
+            Field::Perm => word.fields()?.perm.code().into(),
+            Field::Base => word.fields()?.base.into(),
+            Field::End => word.fields()?.end.into(),
+            Field::Addr => word.fields()?.addr.into(),
+            Field::OType => word.as_sealed().map_or(-1, |(otype, _)| otype.into()),
+            Field::WType => word.word_type().code().into(),
+        })
+    }
+}

@@ -1,0 +1,159 @@
+//! What a program states about its own runs.
+
+use std::fmt::{self, Display};
+use std::ops::Range;
+
+use cerisier_isa::Int;
+use serde::{Deserialize, Serialize};
+
+use crate::{Condition, Names, Span};
+
+/// A directive's meaning, with its place in the source unless that was stripped.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Clause<T> {
+    /// What it says.
+    pub item: T,
+    /// Where it says so.
+    pub span: Option<Span>,
+}
+
+/// `%adversary base code_end end`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Adversary {
+    /// Where the untrusted region, and its code, starts.
+    pub base: u32,
+    /// Where the code that a search may replace ends, and the material that it is given starts.
+    pub code_end: u32,
+    /// Where the untrusted region ends.
+    pub end: u32,
+}
+
+/// A property that every run must keep.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Contract {
+    /// `%invariant`: holds at boot and after every step.
+    Invariant(Condition),
+    /// `%signs` and `%encrypts`: holds of whatever is sealed with one key of an enclave.
+    Seals {
+        /// The enclave.
+        identity: Int,
+        /// Which of its two otypes.
+        key: KeyUse,
+        /// The sealing predicate.
+        condition: Condition,
+    },
+    /// `%private`: the adversary can never read or write these addresses.
+    Private(Range<u32>),
+}
+
+/// What each of an enclave's two otypes is for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum KeyUse {
+    /// The even otype.
+    Encryption,
+    /// The odd otype.
+    Signing,
+}
+
+/// `%expect`.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Expectation {
+    /// How the run ends.
+    Outcome(Outcome),
+    /// What holds then.
+    Holds(Condition),
+}
+
+/// How a run ends.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Outcome {
+    /// It ran `halt`.
+    Halted,
+    /// It ran `fail`, or missed a condition.
+    Failed,
+    /// A limit stopped it.
+    Limit,
+    /// It broke a contract.
+    Violated,
+}
+
+impl Adversary {
+    /// `[base, code_end)`.
+    pub fn code(self) -> Range<u32> {
+        self.base..self.code_end
+    }
+
+    /// `[base, end)`.
+    pub fn region(self) -> Range<u32> {
+        self.base..self.end
+    }
+}
+
+impl Contract {
+    /// Its condition, if it has one.
+    pub fn condition(&self) -> Option<&Condition> {
+        match self {
+            Contract::Invariant(condition) | Contract::Seals { condition, .. } => Some(condition),
+            Contract::Private(_) => None,
+        }
+    }
+
+    /// The directive that states it: exactly, or with `names` for long integers.
+    pub fn directive(&self, names: Option<&Names>) -> String {
+        match self {
+            Contract::Invariant(condition) => format!("%invariant {}", condition.text(names)),
+            Contract::Seals { identity, key, condition } => {
+                let directive = if *key == KeyUse::Signing { "%signs" } else { "%encrypts" };
+                let identity =
+                    names.map_or_else(|| identity.to_string(), |names| names.int(identity).to_string());
+                format!("{directive} {identity}: {}", condition.text(names))
+            }
+            Contract::Private(range) => format!("%private {} {}", range.start, range.end),
+        }
+    }
+}
+
+impl Expectation {
+    /// Its condition, if it has one.
+    pub fn condition(&self) -> Option<&Condition> {
+        if let Expectation::Holds(condition) = self { Some(condition) } else { None }
+    }
+
+    /// The directive that states it: exactly, or with `names` for long integers.
+    pub fn directive(&self, names: Option<&Names>) -> String {
+        match self {
+            Expectation::Outcome(outcome) => format!("%expect {outcome}"),
+            Expectation::Holds(condition) => format!("%expect {}", condition.text(names)),
+        }
+    }
+}
+
+impl KeyUse {
+    /// The use of an enclave's `otype`.
+    pub fn of(otype: u32) -> KeyUse {
+        if otype.is_multiple_of(2) { KeyUse::Encryption } else { KeyUse::Signing }
+    }
+}
+
+impl Outcome {
+    /// Every outcome.
+    pub const ALL: [Outcome; 4] = [Outcome::Halted, Outcome::Failed, Outcome::Limit, Outcome::Violated];
+
+    /// The name in source text and in JSON.
+    pub fn name(self) -> &'static str {
+        match self {
+            Outcome::Halted => "halted",
+            Outcome::Failed => "failed",
+            Outcome::Limit => "limit",
+            Outcome::Violated => "violated",
+        }
+    }
+}
+
+impl Display for Outcome {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.name())
+    }
+}
