@@ -244,7 +244,7 @@ impl Field {
             Field::Base => word.fields()?.base.into(),
             Field::End => word.fields()?.end.into(),
             Field::Addr => word.fields()?.addr.into(),
-            Field::OType => word.as_sealed().map_or(-1, |(otype, _)| otype.into()),
+            Field::OType => word.otype(),
             Field::WType => word.word_type().code().into(),
         })
     }

@@ -156,6 +156,12 @@ impl Word {
         Some((u32::from_le_bytes([low, middle, high, 0]), Cap { perm, base, end, addr }))
     }
 
+    /// What `getotype` gives: the otype of a sealed word, else -1.
+    #[inline]
+    pub fn otype(&self) -> i64 {
+        self.as_sealed().map_or(-1, |(otype, _)| otype.into())
+    }
+
     /// The fields of anything but an integer, looking through a seal.
     #[inline]
     pub fn fields(&self) -> Option<Cap> {

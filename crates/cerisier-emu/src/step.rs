@@ -1,0 +1,182 @@
+//! Taking a step, the account that it gives of itself, and undoing it from that account.
+
+use cerisier_isa::{Instr, Reg, Word};
+use smallvec::SmallVec;
+
+use crate::limits::FREE_WORK;
+use crate::rules::{Effect, Stop};
+use crate::{Fault, Jump, Limit, Machine, Place, Status};
+
+/// What an entry of the enclave table counts for, besides its identity.
+const ENCLAVE_BYTES: u64 = 48;
+
+/// All that one step did.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Step {
+    /// Its number, from 1.
+    pub number: u64,
+    /// `pc` before it.
+    pub pc: Word,
+    /// What it ran; `None` if the fetch failed.
+    pub instr: Option<Instr>,
+    /// Whether it jumped or wrote to `pc`.
+    pub jumped: bool,
+    changes: SmallVec<[Change; 1]>,
+    earlier_jump: Option<Jump>,
+    earlier_work: u64,
+    earlier_pages: u32,
+}
+
+/// One thing that a step changed, apart from `pc`.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Change {
+    /// A word was written, perhaps the same again.
+    Write {
+        /// Where.
+        place: Place,
+        /// What was there.
+        old: Word,
+        /// What is there now.
+        new: Word,
+    },
+    /// The enclave with this index was added to the table.
+    Initialised(u32),
+    /// The enclave with this index was removed from the table.
+    Deinitialised(u32),
+}
+
+impl Step {
+    /// What it changed, apart from `pc`.
+    pub fn changes(&self) -> &[Change] {
+        &self.changes
+    }
+
+    /// The places that it wrote, with their new words.
+    pub fn writes(&self) -> impl Iterator<Item = (Place, &Word)> {
+        self.changes.iter().filter_map(|change| match change {
+            Change::Write { place, new, .. } => Some((*place, new)),
+            _ => None,
+        })
+    }
+
+    /// The address that it ran at, if `pc` held a capability.
+    pub fn addr(&self) -> Option<u32> {
+        Some(self.pc.as_cap()?.addr)
+    }
+}
+
+impl Machine {
+    /// Takes one step. There is none if the run has ended, or a limit ends it now.
+    pub fn step(&mut self) -> Option<Step> {
+        if self.is_running() && self.steps >= self.limits.max_steps {
+            self.status = Status::Limit(Limit::Steps(self.limits.max_steps));
+        }
+        if !self.is_running() {
+            return None;
+        }
+        self.steps += 1;
+        let mut step = Step {
+            number: self.steps,
+            pc: self.register(Reg::PC).clone(),
+            instr: None,
+            jumped: false,
+            changes: SmallVec::new(),
+            earlier_jump: self.last_jump,
+            earlier_work: self.work,
+            earlier_pages: self.memory.page_count(),
+        };
+        match self.execute(&mut step) {
+            Ok(()) => {}
+            Err(Stop::Fault(fault)) => self.status = Status::Failed(*fault),
+            Err(Stop::Limit(limit)) => {
+                self.undo(&step);
+                self.status = Status::Limit(limit);
+                return None;
+            }
+        }
+        Some(step)
+    }
+
+    /// Runs to the end.
+    pub fn run(&mut self) -> &Status {
+        self.run_to(u64::MAX)
+    }
+
+    /// Runs until `steps` steps have been taken in all, or the run ends.
+    pub fn run_to(&mut self, steps: u64) -> &Status {
+        while self.steps < steps && self.step().is_some() {}
+        &self.status
+    }
+
+    /// Takes back `step`, which must be the last one taken. The machine is then running.
+    pub fn undo(&mut self, step: &Step) {
+        for change in step.changes.iter().rev() {
+            match change {
+                Change::Write { place, old, .. } => _ = self.set(*place, old.clone()),
+                Change::Initialised(_) => {
+                    let enclave = self.enclaves.pop().expect("the step added an enclave");
+                    self.heap_bytes -= ENCLAVE_BYTES + enclave.identity.heap_bytes();
+                }
+                Change::Deinitialised(index) => self.enclaves[*index as usize].is_live = true,
+            }
+        }
+        self.set(Place::Reg(Reg::PC), step.pc.clone());
+        self.memory.release_pages(step.earlier_pages);
+        (self.last_jump, self.work) = (step.earlier_jump, step.earlier_work);
+        (self.steps, self.status) = (step.number - 1, Status::Running);
+    }
+
+    fn execute(&mut self, step: &mut Step) -> Result<(), Stop> {
+        let addr = self.executable_pc()?.addr;
+        let Some(instr) = self.code.fetch(addr, &self.memory) else {
+            return Err(Fault::NotAnInstruction { addr, word: self.memory(addr).clone() }.into());
+        };
+        let (instr, mut work) = (step.instr.insert(instr.clone()), 0);
+        let effect = self.rule(instr, &mut work)?;
+        let next_pc = match &effect {
+            Effect::Halt => step.pc.clone(),
+            Effect::Jump(target) => target.clone(),
+            Effect::Write(Place::Reg(Reg::PC), written) => self.advanced(written)?,
+            _ => self.advanced(&step.pc)?,
+        };
+
+        // Every condition holds. Only a limit can still take the step back.
+        self.set(Place::Reg(Reg::PC), next_pc);
+        self.commit(effect, step);
+        if step.jumped {
+            self.last_jump = Some(Jump { step: step.number, from: addr });
+        }
+        self.work += work.saturating_sub(FREE_WORK);
+        if self.work > self.limits.max_work() {
+            return Err(Stop::Limit(Limit::Work));
+        }
+        if self.bytes_in_use() > self.limits.max_memory {
+            return Err(Stop::Limit(Limit::Memory(self.limits.max_memory)));
+        }
+        Ok(())
+    }
+
+    fn commit(&mut self, effect: Effect, step: &mut Step) {
+        match effect {
+            Effect::Nothing => {}
+            Effect::Halt => self.status = Status::Halted,
+            Effect::Jump(_) | Effect::Write(Place::Reg(Reg::PC), _) => step.jumped = true,
+            Effect::Write(place, word) => step.changes.push(self.write(place, word)),
+            Effect::Initialise(initialisation) => {
+                step.changes.extend(initialisation.writes.map(|(place, word)| self.write(place, word)));
+                step.changes.push(Change::Initialised(self.enclaves.len() as u32));
+                self.heap_bytes += ENCLAVE_BYTES + initialisation.enclave.identity.heap_bytes();
+                self.enclaves.push(initialisation.enclave);
+            }
+            Effect::Deinitialise(index) => {
+                self.enclaves[index as usize].is_live = false;
+                step.changes.push(Change::Deinitialised(index));
+            }
+        }
+    }
+
+    #[inline]
+    fn write(&mut self, place: Place, new: Word) -> Change {
+        Change::Write { place, old: self.set(place, new.clone()), new }
+    }
+}
