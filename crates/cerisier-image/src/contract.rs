@@ -3,7 +3,7 @@
 use std::fmt::{self, Display};
 use std::ops::Range;
 
-use cerisier_isa::Int;
+use cerisier_isa::{Int, Word};
 use serde::{Deserialize, Serialize};
 
 use crate::{Condition, Names, Span};
@@ -88,6 +88,14 @@ impl Adversary {
     /// `[base, end)`.
     pub fn region(self) -> Range<u32> {
         self.base..self.end
+    }
+
+    /// Whether the end-to-end theorem lets it start with `word`: an integer, or a capability into its own region.
+    pub fn may_hold(self, word: &Word) -> bool {
+        word.is_int()
+            || word
+                .as_cap()
+                .is_some_and(|cap| cap.range().is_empty() || (self.base <= cap.base && cap.end <= self.end))
     }
 }
 

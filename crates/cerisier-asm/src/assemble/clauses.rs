@@ -1,0 +1,158 @@
+//! The directives that speak of a run: `%reg`, `%expect` and the contracts.
+
+use cerisier_image::{Adversary, Clause, Condition, Contract, Expectation, Image, Outcome, Span};
+use cerisier_isa::{Cap, Perm, Reg, hash};
+
+use super::declare::defined_twice;
+use super::evaluate::{Reach, Site, Value};
+use super::expand::Placed;
+use super::{Assembler, Context};
+use crate::suggest::closest;
+use crate::syntax::{Block, ClauseKind, Expr, NodeKind, Operands, Size, Statement, StatementKind};
+use crate::{Boot, Diagnostic};
+
+/// Where each register was set, within one source of settings.
+type Assignments = [Option<Span>; Reg::COUNT];
+
+impl Assembler<'_> {
+    pub(super) fn apply_directives(&mut self, image: &mut Image, regfile: Block) {
+        let mut assignments = [None; Reg::COUNT];
+        for placed in std::mem::take(&mut self.layout.directives) {
+            self.apply(image, placed, &mut assignments);
+        }
+        let mut from_regfile = [None; Reg::COUNT];
+        for statement in regfile {
+            self.apply(image, Placed { addr: 0, statement, context: Context::default() }, &mut from_regfile);
+        }
+        if self.options.boot == Boot::Cerise && assignments[0].or(from_regfile[0]).is_none() {
+            let root = Cap::new(Perm::SU, 0, image.addr_max / 2, 0);
+            image.set_register(Reg::new(0).expect("there is an r0"), root.into());
+            if root.end > image.otype_max {
+                let error = Diagnostic::error(format!(
+                    "`--boot cerise` puts {root} in r0, but the largest otype is {}",
+                    image.otype_max
+                ));
+                self.report(
+                    error.note("lower `--mem-size`, raise `--otype-max`, or set r0 with `%reg`"),
+                    None,
+                );
+            }
+        }
+    }
+
+    fn apply(&mut self, image: &mut Image, placed: Placed, assignments: &mut Assignments) -> Option<()> {
+        let (Statement { kind, span }, frame) = (self.tree.statement(placed.statement), placed.context.frame);
+        match kind {
+            _ if self.host.is_some() => self.refuse_in_adversary(span, placed.context),
+            StatementKind::Register(reg, expr) => {
+                if let Some(first) = assignments[reg.index()].replace(span) {
+                    self.report(defined_twice(&format!("`{reg}` at boot"), span, first), frame);
+                }
+                let word = self.word(expr, placed.site())?;
+                self.charge_for(word.heap_bytes(), span, placed.site());
+                image.set_register(reg, word);
+            }
+            StatementKind::Clause(ClauseKind::Expect, operands) => {
+                let item = self.expectation(self.tree.operand(operands, 0), placed.site())?;
+                image.expectations.push(Clause { item, span: Some(span) });
+            }
+            StatementKind::Clause(ClauseKind::Adversary, operands) => {
+                let [base, code_end, end] = self.bounds(operands, placed)?;
+                let earlier = image
+                    .adversary
+                    .replace(Clause { item: Adversary { base, code_end, end }, span: Some(span) });
+                self.report(defined_twice("`%adversary`", span, earlier?.span?), frame);
+            }
+            StatementKind::Clause(kind, operands) => {
+                let item = self.contract(kind, operands, placed)?;
+                image.contracts.push(Clause { item, span: Some(span) });
+            }
+            _ => unreachable!("only `%reg` and clauses are kept as directives"),
+        }
+        Some(())
+    }
+
+    fn expectation(&mut self, expr: Expr, site: Site) -> Option<Expectation> {
+        if let NodeKind::Name(symbol) = self.tree.root(expr).kind {
+            let name = self.tree.name(symbol);
+            if let Some(outcome) = Outcome::ALL.into_iter().find(|outcome| outcome.name() == name) {
+                return Some(Expectation::Outcome(outcome));
+            }
+            // `%expect halt` and `%expect fails` are slips, even where such a label exists.
+            let definition = self.names.look_up(&self.tree, site.context.scope, symbol);
+            if name != "steps"
+                && definition.is_none_or(|index| self.names.definitions[index as usize].expr.is_none())
+            {
+                let suggestion = closest(name, Outcome::ALL.map(Outcome::name))
+                    .map(|best| format!("did you mean `{best}`?"));
+                let error = Diagnostic::error(format!("`{name}` is not an outcome"))
+                    .at(self.tree.root(expr).span, "");
+                let error =
+                    error.notes(suggestion).note("a run ends as `halted`, `failed`, `limit` or `violated`");
+                self.report(error, site.context.frame);
+                return None;
+            }
+        }
+        self.compile(expr, site, false).map(Expectation::Holds)
+    }
+
+    fn contract(&mut self, kind: ClauseKind, operands: Operands, placed: Placed) -> Option<Contract> {
+        let (first, site) = (self.tree.operand(operands, 0), placed.site());
+        match kind {
+            ClauseKind::Seals(key) => {
+                let (identity, condition) =
+                    (self.integer(first, site), self.compile(self.tree.operand(operands, 1), site, true));
+                let (identity, span) = (identity?, self.tree.root(first).span);
+                if identity.is_negative()
+                    || identity.is_zero()
+                    || !identity.bits().is_multiple_of(hash::BLOCK_BITS)
+                {
+                    let warning = Diagnostic::warning(
+                        "no enclave can have this identity, so the contract is never checked",
+                    );
+                    self.report(
+                        warning.at(span, "").note("compute it with `identity(base, end)`"),
+                        site.context.frame,
+                    );
+                }
+                self.charge_for(identity.heap_bytes(), span, site);
+                Some(Contract::Seals { identity, key, condition: condition? })
+            }
+            ClauseKind::Private => {
+                self.bounds(operands, placed).map(|[base, end]| Contract::Private(base..end))
+            }
+            _ => self.compile(first, site, false).map(Contract::Invariant),
+        }
+    }
+
+    /// Addresses that must be in ascending order.
+    fn bounds<const N: usize>(&mut self, operands: Operands, placed: Placed) -> Option<[u32; N]> {
+        let bounds: [Option<u32>; N] = std::array::from_fn(|position| {
+            let expr = self.tree.operand(operands, position);
+            let int = self.integer(expr, placed.site())?;
+            let bound = self.within(Size::Memory, int);
+            bound
+                .map_err(|error| self.report(error.at(self.tree.root(expr).span, ""), placed.context.frame))
+                .ok()
+        });
+        let bounds: [u32; N] = bounds.into_iter().collect::<Option<Vec<_>>>()?.try_into().ok()?;
+        if !bounds.is_sorted() {
+            let error =
+                Diagnostic::error(format!("these bounds must be in ascending order, but are {bounds:?}"));
+            self.report(error.at(self.tree.statement(placed.statement).span, ""), placed.context.frame);
+        }
+        Some(bounds)
+    }
+
+    /// An expression that may read the machine, and `it` if it is a sealing predicate.
+    pub(super) fn compile(&mut self, expr: Expr, mut site: Site, is_predicate: bool) -> Option<Condition> {
+        site.reach = if is_predicate { Reach::Predicate } else { Reach::Machine };
+        let (value, span) = (self.value(expr, site), self.tree.root(expr).span);
+        match &value {
+            Value::Global => self.report(self.mismatch("a condition", &value, span), site.context.frame),
+            Value::Word(word) => self.charge_for(word.heap_bytes(), span, site),
+            _ => {}
+        }
+        Some(value.into_terms()?.try_into().expect("the terms came from one expression of bounded size"))
+    }
+}

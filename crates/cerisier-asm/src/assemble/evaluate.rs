@@ -1,0 +1,355 @@
+//! One attempt at the value of an expression, from what is known so far.
+
+use cerisier_image::{Condition, DEFAULT_MEM_SIZE, DebugInfo, Names, Span, Term};
+use cerisier_isa::{ArithError, Int, Operator, Reg, Word};
+
+use super::names::{Builtin, builtin};
+use super::resolve::Goal;
+use super::{Assembler, Context, Phase};
+use crate::Diagnostic;
+use crate::syntax::{Expr, Node, NodeKind, Size, Symbol};
+
+/// The work that one assembly may do, in bytes of arithmetic: a few seconds, and 512 MiB of integers.
+const MAX_WORK: u64 = 1 << 30;
+const NODE_WORK: u64 = 4;
+const KEPT_BYTE_WORK: u64 = 2;
+
+#[derive(Default)]
+pub struct Evaluator {
+    stack: Vec<Value>,
+    /// The arguments of the latest call at each depth. Without them, `m ($n + $n)` would double the work at each level.
+    arguments: Vec<Arguments>,
+    /// Counts evaluations.
+    round: u64,
+    /// Whether the value being computed holds for this evaluation only.
+    is_fleeting: bool,
+    work: u64,
+    /// Whether `MAX_ADDR` was used while no `%mem_size` was known.
+    pub assumed_default_size: bool,
+}
+
+#[derive(Default)]
+struct Arguments {
+    frame: Option<u32>,
+    /// Each with the one round that it holds for, unless it holds for good.
+    values: Vec<Option<(Value, Option<u64>)>>,
+}
+
+/// Where an expression stands.
+#[derive(Clone, Copy)]
+pub struct Site {
+    pub context: Context,
+    /// `&CURRENT_ADDR`, if it is known.
+    here: Option<u32>,
+    pub reach: Reach,
+}
+
+/// What an expression may read.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Reach {
+    Constants,
+    Machine,
+    /// The machine, and `it`.
+    Predicate,
+}
+
+#[derive(Clone, Default)]
+pub enum Value {
+    Word(Word),
+    Register(Reg),
+    /// Cerise's locality, which only literals accept.
+    Global,
+    /// What only a run can tell.
+    Deferred(Vec<Term>),
+    /// It has a need, or an error that is reported already.
+    #[default]
+    Unknown,
+}
+
+pub type Evaluation = Result<Value, Diagnostic>;
+
+impl Site {
+    pub fn new(context: Context, here: Option<u32>) -> Site {
+        Site { context, here, reach: Reach::Constants }
+    }
+}
+
+impl Evaluator {
+    /// Drops the values that were computed before the machine's sizes were known.
+    pub fn forget_arguments(&mut self) {
+        self.arguments.clear();
+    }
+}
+
+impl Value {
+    pub fn of(word: impl Into<Word>) -> Value {
+        Value::Word(word.into())
+    }
+
+    /// The terms that compute this in a run.
+    pub fn into_terms(self) -> Option<Vec<Term>> {
+        match self {
+            Value::Word(word) => Some(vec![Term::Word(word)]),
+            Value::Register(reg) => Some(vec![Term::Reg(reg)]),
+            Value::Deferred(terms) => Some(terms),
+            Value::Global | Value::Unknown => None,
+        }
+    }
+}
+
+impl Assembler<'_> {
+    pub(super) fn evaluate(&mut self, expr: Expr, site: Site) -> Value {
+        self.evaluator.round += 1;
+        let mut stack = std::mem::take(&mut self.evaluator.stack);
+        let value = self.evaluate_on(&mut stack, expr, site);
+        self.evaluator.stack = stack;
+        value
+    }
+
+    fn evaluate_on(&mut self, stack: &mut Vec<Value>, expr: Expr, site: Site) -> Value {
+        self.charge(u64::from(expr.end - expr.start) * NODE_WORK, self.tree.root(expr).span, site);
+        let (bottom, mut index) = (stack.len(), expr.start);
+        while index < expr.end && !self.diagnostics.is_stopped {
+            let kind = self.tree.nodes[index as usize].kind;
+            let first = stack.len() - kind.arity();
+            let evaluation = match (kind, &mut stack[first..]) {
+                (NodeKind::Small(small), _) => Ok(Value::of(small)),
+                (NodeKind::Register(reg), _) => Ok(Value::Register(reg)),
+                (NodeKind::Parameter(position), _) => Ok(self.parameter(stack, position as usize, site)),
+                (NodeKind::ShortCircuit { when, to }, [left]) => Ok(match std::mem::take(left) {
+                    Value::Word(word) if word.is_zero() == when => Value::Word(word),
+                    left @ (Value::Register(_) | Value::Deferred(_) | Value::Global) => left,
+                    left => {
+                        index = to;
+                        if let Value::Unknown = left { left } else { Value::of(when) }
+                    }
+                }),
+                (_, operands) if operands.iter().any(|operand| matches!(operand, Value::Unknown)) => {
+                    Ok(Value::Unknown)
+                }
+                (_, operands) => self.node(index, operands, site),
+            };
+            stack.truncate(first);
+            stack.push(evaluation.unwrap_or_else(|error| {
+                self.report(error, site.context.frame);
+                Value::Unknown
+            }));
+            index += 1;
+        }
+        let value = stack.pop_if(|_| !self.diagnostics.is_stopped).unwrap_or_default();
+        stack.truncate(bottom);
+        value
+    }
+
+    fn node(&mut self, index: u32, operands: &mut [Value], site: Site) -> Evaluation {
+        let Node { kind, span } = self.tree.nodes[index as usize];
+        let term = match kind {
+            NodeKind::Number(number) => return Ok(Value::of(self.tree.numbers[number as usize].clone())),
+            NodeKind::Name(name) => return self.name(name, span, site),
+            NodeKind::CurrentAddr => {
+                self.evaluator.is_fleeting = true;
+                return site.here.map(Value::of).ok_or_else(|| self.too_early("`&CURRENT_ADDR`", span));
+            }
+            NodeKind::Encode(opcode) => return self.encode(opcode, index, operands, site),
+            NodeKind::Identity | NodeKind::Hash => return self.measure(index, operands, site),
+            NodeKind::Tuple { is_square, .. } => return self.tuple(is_square, index, operands, site),
+            NodeKind::Sealed if !is_deferred(operands, site) => return self.sealed(index, operands),
+            NodeKind::Mem if site.reach == Reach::Constants => {
+                return Err(Diagnostic::error("only a condition can read `mem[…]`").at(span, ""));
+            }
+            NodeKind::Sealed => Term::Sealed,
+            NodeKind::Mem => Term::Mem,
+            NodeKind::Negate => Term::Negate,
+            NodeKind::Not => Term::Not,
+            NodeKind::Binary(operator) => Term::Binary(operator),
+            NodeKind::And => Term::And,
+            NodeKind::Or => Term::Or,
+            NodeKind::Field(field) => Term::Field(field),
+            _ => return Ok(Value::Unknown),
+        };
+        self.operate(term, index, operands, site)
+    }
+
+    fn operate(&mut self, term: Term, index: u32, operands: &mut [Value], site: Site) -> Evaluation {
+        let span = self.tree.nodes[index as usize].span;
+        let word = |position| {
+            if let Some(Value::Word(word)) = operands.get(position) { Some(word.clone()) } else { None }
+        };
+        let words = [word(0), word(1)];
+        let [x, y] = words.each_ref().map(|word| word.as_ref()?.as_int());
+        if let (Term::Binary(operator), Some(x), Some(y)) = (&term, &x, &y) {
+            return self.arithmetic(*operator, x, y, span, site);
+        }
+        if let Some(word) = term.apply(&words) {
+            self.charge_for(word.heap_bytes(), span, site);
+            return Ok(Value::Word(word));
+        }
+        if site.reach != Reach::Constants {
+            return self.defer(term, index, operands, site);
+        }
+        let culprit = usize::from(x.is_some() && operands.len() > 1);
+        let expected = if let Term::Field(_) = term { "a capability or seal range" } else { "an integer" };
+        Err(self.mismatch(expected, &operands[culprit], self.tree.child(index, culprit).span))
+    }
+
+    fn arithmetic(&mut self, operator: Operator, x: &Int, y: &Int, span: Span, site: Site) -> Evaluation {
+        let result = operator.apply(x, y).map_err(|error| match error {
+            ArithError::Negative => Diagnostic::error("the shift count is negative").at(span, ""),
+            other => Diagnostic::error(other.to_string()).at(span, ""),
+        })?;
+        self.charge(operator.work(x, y) + result.heap_bytes() * KEPT_BYTE_WORK, span, site);
+        Ok(Value::of(result))
+    }
+
+    /// Leaves `term` to be applied in a run.
+    pub(super) fn defer(&mut self, term: Term, index: u32, operands: &mut [Value], site: Site) -> Evaluation {
+        let span = self.tree.nodes[index as usize].span;
+        let mut terms = Vec::new();
+        for operand in operands {
+            let more = std::mem::take(operand)
+                .into_terms()
+                .ok_or_else(|| self.mismatch("a word", &Value::Global, span))?;
+            self.charge_for(
+                more.iter().map(|term| if let Term::Word(word) = term { word.heap_bytes() } else { 0 }).sum(),
+                span,
+                site,
+            );
+            if terms.is_empty() { terms = more } else { terms.extend(more) }
+        }
+        terms.push(term);
+        if terms.len() > Condition::MAX_TERMS {
+            return Err(Diagnostic::error("this condition passes the limit of 10,000 terms").at(span, ""));
+        }
+        Ok(Value::Deferred(terms))
+    }
+
+    fn parameter(&mut self, stack: &mut Vec<Value>, position: usize, site: Site) -> Value {
+        let frame = *self.chain(site.context.frame).next().expect("a parameter occurs only in a macro");
+        let (depth, round) = (usize::from(frame.calls), self.evaluator.round);
+        let memos = &mut self.evaluator.arguments;
+        memos.resize_with(memos.len().max(depth + 1), Arguments::default);
+        if std::mem::replace(&mut memos[depth].frame, site.context.frame) != site.context.frame {
+            memos[depth].values.clear();
+        }
+        if let Some(Some((value, only))) = memos[depth].values.get(position)
+            && only.is_none_or(|only| only == round)
+        {
+            self.evaluator.is_fleeting |= only.is_some();
+            return value.clone();
+        }
+        let was_fleeting = std::mem::take(&mut self.evaluator.is_fleeting);
+        let value =
+            self.evaluate_on(stack, self.argument(&frame, position), Site { context: frame.caller, ..site });
+        let is_fleeting = self.evaluator.is_fleeting || matches!(value, Value::Unknown | Value::Deferred(_));
+        self.evaluator.is_fleeting = was_fleeting || is_fleeting;
+        let values = &mut self.evaluator.arguments[depth].values;
+        values.resize(values.len().max(position + 1), None);
+        values[position] = Some((value.clone(), is_fleeting.then_some(round)));
+        value
+    }
+
+    fn name(&mut self, name: Symbol, span: Span, site: Site) -> Evaluation {
+        let text = self.tree.name(name);
+        if text == "it" && site.reach == Reach::Predicate {
+            return Ok(Value::Deferred(vec![Term::It]));
+        }
+        if let Some(index) = self.names.look_up(&self.tree, site.context.scope, name) {
+            let definition = &self.names.definitions[index as usize];
+            return match (definition.expr, definition.addr) {
+                (Some(_), _) => Ok(self.demand(Goal::Constant(index)).map_or(Value::Unknown, Value::Word)),
+                (None, Some(addr)) if !matches!(self.phase, Phase::Deciding(_)) => Ok(Value::of(addr)),
+                (None, _) => Err(self.too_early(&format!("the label `{text}`"), span)),
+            };
+        }
+        if let Some(value) = self.host.and_then(|host| host.debug.symbol(text)) {
+            return Ok(Value::of(value));
+        }
+        match (builtin(text), text) {
+            (Some(Builtin::Code(code)), _) => Ok(Value::of(code)),
+            (Some(Builtin::Global), _) => Ok(Value::Global),
+            (Some(Builtin::MaxAddr), _) => Ok(self.addr_max().map_or(Value::Unknown, Value::of)),
+            (Some(Builtin::StackAddr), _) => {
+                Ok(self.addr_max().map_or(Value::Unknown, |max| Value::of(max / 2)))
+            }
+            (None, "steps") if site.reach != Reach::Constants => Ok(Value::Deferred(vec![Term::Steps])),
+            (None, "steps") => Err(Diagnostic::error("only a condition can read `steps`").at(span, "")),
+            (None, "it") => {
+                Err(Diagnostic::error("`it` has a meaning only after `%signs` and `%encrypts`").at(span, ""))
+            }
+            _ if self.diagnostics.is_incomplete || !self.diagnostics.wants(span) => Ok(Value::Unknown),
+            _ => Err(self.unknown_name(name, span, site.context.scope)),
+        }
+    }
+
+    /// `MAX_ADDR`, which an `%if` may need before the layout is known.
+    fn addr_max(&mut self) -> Option<u32> {
+        let given = self.host.map(|host| host.addr_max).or(self.options.mem_size);
+        match (given, self.layout.sizes[Size::Memory as usize]) {
+            (Some(given), _) => Some(given),
+            (None, Some(index)) => self.demand(Goal::Constant(index))?.as_int()?.to_u32().or(Some(u32::MAX)),
+            (None, None) => {
+                self.evaluator.assumed_default_size = true;
+                Some(DEFAULT_MEM_SIZE)
+            }
+        }
+    }
+
+    /// The error for `what`, which the present phase cannot know.
+    pub(super) fn too_early(&self, what: &str, span: Span) -> Diagnostic {
+        let (rule, needed_by) = match self.phase {
+            Phase::Deciding(by) => (format!("an `%if` cannot depend on {what}"), Some(by)),
+            Phase::Skipping(by) => {
+                (format!("`%org` and `%zero` cannot depend on {what}, which is known only later"), Some(by))
+            }
+            Phase::Resolving => (format!("{what} has no value here"), None),
+        };
+        let elsewhere = needed_by.filter(|by| !(by.start..by.end).contains(&span.start));
+        Diagnostic::error(rule).at(span, "").at(elsewhere, "needed here")
+    }
+
+    pub(super) fn mismatch(&self, expected: &str, found: &Value, span: Span) -> Diagnostic {
+        let (found, help) = match found {
+            Value::Word(word) => (format!("`{}`", self.show(word)), None),
+            Value::Register(reg) => (
+                format!("the register `{reg}`"),
+                Some("a register has no value when the program is assembled"),
+            ),
+            Value::Global => {
+                ("`Global`".into(), Some("it can only follow a permission, as in `(E, Global)`"))
+            }
+            Value::Deferred(_) | Value::Unknown => ("something that only a run can tell".into(), None),
+        };
+        Diagnostic::error(format!("expected {expected}, found {found}"))
+            .at(span, "")
+            .notes(help.map(String::from))
+    }
+
+    /// A word, short enough for a message.
+    pub(super) fn show(&self, word: &Word) -> String {
+        Names::new(&DebugInfo::default()).word(word).to_string()
+    }
+
+    /// Counts memory that the assembly may keep.
+    pub(super) fn charge_for(&mut self, bytes: u64, span: Span, site: Site) {
+        self.charge(bytes * KEPT_BYTE_WORK, span, site);
+    }
+
+    #[inline]
+    pub(super) fn charge(&mut self, work: u64, span: Span, site: Site) {
+        self.evaluator.work += work;
+        if self.evaluator.work > MAX_WORK && !self.diagnostics.is_stopped {
+            let error =
+                Diagnostic::error("the program passes the limit on total work at assembly time").at(span, "");
+            self.stop(
+                error.note("it computes too many very large integers, identities or terms"),
+                site.context.frame,
+            );
+        }
+    }
+}
+
+/// Whether any operand is to be read from the machine.
+pub fn is_deferred(operands: &[Value], site: Site) -> bool {
+    site.reach != Reach::Constants
+        && operands.iter().any(|value| matches!(value, Value::Register(_) | Value::Deferred(_)))
+}

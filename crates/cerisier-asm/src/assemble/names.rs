@@ -1,0 +1,232 @@
+//! Scopes, the labels and constants in them, and the built-in constants.
+
+use std::collections::hash_map::Entry;
+
+use cerisier_image::Span;
+use cerisier_isa::{Perm, WordType};
+use rustc_hash::FxHashMap;
+
+use super::resolve::Progress;
+use super::{Assembler, Context};
+use crate::Diagnostic;
+use crate::suggest::{did_you_mean, foreign_feature, register_help};
+use crate::syntax::{Expr, MAX_DEPTH, Symbol, Tree};
+
+/// An index in [`Names::scopes`]; the default is the whole program.
+pub type ScopeId = u32;
+
+pub struct Names {
+    scopes: Vec<Scope>,
+    children: FxHashMap<(ScopeId, Symbol), ScopeId>,
+    index: FxHashMap<(ScopeId, Symbol), u32>,
+    pub definitions: Vec<Definition>,
+    /// Each macro's index in the tree.
+    pub macros: FxHashMap<Symbol, u32>,
+    /// The `-D` definitions by full name, each with whether it has been used.
+    pub overrides: FxHashMap<String, (u32, bool)>,
+}
+
+#[derive(Clone, Copy)]
+struct Scope {
+    /// A macro call's scope has none.
+    name: Option<Symbol>,
+    parent: Option<ScopeId>,
+    depth: u16,
+    /// Whether it is, or is in, a macro call.
+    is_private: bool,
+}
+
+/// A label or a constant.
+pub struct Definition {
+    pub name: Symbol,
+    pub statement: u32,
+    pub context: Context,
+    /// Where it stands, once `expand` has got there.
+    pub addr: Option<u32>,
+    /// A label has none.
+    pub expr: Option<Expr>,
+    pub progress: Progress,
+}
+
+#[derive(Clone, Copy)]
+pub enum Builtin {
+    Code(u8),
+    MaxAddr,
+    StackAddr,
+    Global,
+}
+
+const ALIASES: [(&str, Builtin); 6] = [
+    ("Seal", Builtin::Code(Perm::S as u8)),
+    ("Unseal", Builtin::Code(Perm::U as u8)),
+    ("MAX_ADDR", Builtin::MaxAddr),
+    ("STK_ADDR", Builtin::StackAddr),
+    ("Global", Builtin::Global),
+    ("GLOBAL", Builtin::Global),
+];
+
+fn reserved() -> impl Iterator<Item = (&'static str, Builtin)> {
+    let perms = Perm::ALL.into_iter().map(|perm| (perm.name(), Builtin::Code(perm.code())));
+    let types = WordType::ALL.into_iter().map(|kind| (kind.name(), Builtin::Code(kind.code())));
+    perms.chain(types).chain(ALIASES)
+}
+
+/// Whether a program may not define `name`.
+pub fn is_reserved(name: &str) -> bool {
+    name.starts_with(|c: char| c.is_ascii_uppercase()) && reserved().any(|(known, _)| known == name)
+}
+
+/// What `name` means if the program does not define it.
+pub fn builtin(name: &str) -> Option<Builtin> {
+    let is_lower_case = !name.contains(|c: char| c.is_ascii_uppercase());
+    let is_perm = |builtin| matches!(builtin, Builtin::Code(code) if Perm::from_code(code.into()).is_some());
+    let matches = |&(known, builtin): &(&str, Builtin)| {
+        known == name || (is_lower_case && known.eq_ignore_ascii_case(name) && is_perm(builtin))
+    };
+    let found = reserved().find(matches).map(|(_, builtin)| builtin);
+    found.or((name == "wcaptype").then_some(Builtin::Code(WordType::Cap.code())))
+}
+
+impl Default for Names {
+    fn default() -> Names {
+        Names {
+            scopes: vec![Scope { name: None, parent: None, depth: 0, is_private: false }],
+            children: FxHashMap::default(),
+            index: FxHashMap::default(),
+            definitions: Vec::new(),
+            macros: FxHashMap::default(),
+            overrides: FxHashMap::default(),
+        }
+    }
+}
+
+impl Names {
+    /// The scope `name` in `parent`, which may be opened any number of times; `None` if it is too deep.
+    pub fn named_scope(&mut self, parent: ScopeId, name: Symbol) -> Option<ScopeId> {
+        let Scope { depth, is_private, .. } = self.scopes[parent as usize];
+        (usize::from(depth) < MAX_DEPTH).then(|| {
+            *self.children.entry((parent, name)).or_insert_with(|| {
+                self.scopes.push(Scope {
+                    name: Some(name),
+                    parent: Some(parent),
+                    depth: depth + 1,
+                    is_private,
+                });
+                self.scopes.len() as ScopeId - 1
+            })
+        })
+    }
+
+    /// The scope for the body of a macro called from `caller`. It does not see the calling macro's labels.
+    pub fn macro_scope(&mut self, caller: ScopeId, declares: bool) -> ScopeId {
+        let parent = match self.scopes[caller as usize] {
+            Scope { name: None, parent: Some(parent), .. } => parent,
+            _ => caller,
+        };
+        if !declares {
+            return parent;
+        }
+        let depth = self.scopes[parent as usize].depth;
+        self.scopes.push(Scope { name: None, parent: Some(parent), depth, is_private: true });
+        self.scopes.len() as ScopeId - 1
+    }
+
+    /// Adds a definition, or gives the index of the one that has its name already.
+    pub fn define(&mut self, definition: Definition) -> Result<(), u32> {
+        match self.index.entry((definition.context.scope, definition.name)) {
+            Entry::Occupied(first) => return Err(*first.get()),
+            Entry::Vacant(entry) => _ = entry.insert(self.definitions.len() as u32),
+        }
+        self.definitions.push(definition);
+        Ok(())
+    }
+
+    /// The definition of `name` in `scope` itself.
+    pub fn own(&self, scope: ScopeId, name: Symbol) -> Option<u32> {
+        self.index.get(&(scope, name)).copied()
+    }
+
+    /// The definition that `name`, with or without dots, refers to from `scope`.
+    pub fn look_up(&self, tree: &Tree, scope: ScopeId, name: Symbol) -> Option<u32> {
+        self.outward(scope).find_map(|scope| self.own(scope, name)).or_else(|| {
+            let (path, last) = tree.name(name).rsplit_once('.')?;
+            self.outward(scope).find_map(|outer| {
+                let mut path = path.split('.');
+                let inner = path
+                    .try_fold(outer, |scope, part| self.children.get(&(scope, tree.find(part)?)).copied())?;
+                self.own(inner, tree.find(last)?)
+            })
+        })
+    }
+
+    /// `name` as it is written from outside all scopes; `None` inside a macro call.
+    pub fn full_name(&self, tree: &Tree, scope: ScopeId, name: Symbol) -> Option<String> {
+        (!self.scopes[scope as usize].is_private).then(|| {
+            let scopes = self.outward(scope).filter_map(|scope| self.scopes[scope as usize].name);
+            let mut parts: Vec<_> = [name].into_iter().chain(scopes).map(|part| tree.name(part)).collect();
+            parts.reverse();
+            parts.join(".")
+        })
+    }
+
+    fn outward(&self, scope: ScopeId) -> impl Iterator<Item = ScopeId> {
+        std::iter::successors(Some(scope), |&scope| self.scopes[scope as usize].parent)
+    }
+}
+
+impl Assembler<'_> {
+    /// The error for a name that means nothing in `scope`, with the best advice to be had.
+    pub(super) fn unknown_name(&self, name: Symbol, span: Span, scope: ScopeId) -> Diagnostic {
+        const MAX_SEARCHED: usize = 10_000;
+        let (text, names) = (self.tree.name(name), &self.names);
+        if let Some(feature) = foreign_feature(text) {
+            return Diagnostic::error(format!("`{text}` belongs to another Cerise machine"))
+                .at(span, "")
+                .note(format!("the Cerisier machine has no {feature}"));
+        }
+        let error = Diagnostic::error(format!("`{text}` is not defined")).at(span, "");
+        let definitions = || names.definitions.iter().take(MAX_SEARCHED);
+        let full_name =
+            |definition: &Definition| names.full_name(&self.tree, definition.context.scope, definition.name);
+        if let Some(elsewhere) = definitions().find(|definition| definition.name == name) {
+            return match full_name(elsewhere) {
+                Some(full) => error.note(format!("did you mean `{full}`?")),
+                None => error.at(
+                    self.tree.statement(elsewhere.statement).span,
+                    "this is private to each call of its macro",
+                ),
+            };
+        }
+        let scopes: Vec<_> = names.outward(scope).collect();
+        let spelt: Vec<String> = definitions()
+            .filter_map(|definition| {
+                match scopes.contains(&definition.context.scope) && !text.contains('.') {
+                    true => Some(self.tree.name(definition.name).to_owned()),
+                    false => full_name(definition),
+                }
+            })
+            .collect();
+        let of_host = self.host.iter().flat_map(|host| {
+            let labels = host.debug.labels.iter().map(|label| label.name.as_str());
+            labels.chain(host.debug.constants.iter().map(|constant| constant.name.as_str()))
+        });
+        let builtins = reserved().map(|(name, _)| name).chain(["pc"]).map(|name| name as &str);
+        let candidates = builtins.chain(spelt.iter().map(String::as_str)).chain(of_host);
+        error.notes(
+            self.missing_dollar(name, span)
+                .or_else(|| register_help(text))
+                .or_else(|| did_you_mean(text, candidates)),
+        )
+    }
+
+    /// Advice for a macro's parameter that is written without its `$`.
+    fn missing_dollar(&self, name: Symbol, span: Span) -> Option<String> {
+        let mut macros = self.tree.macros.iter().filter(|definition| !definition.body.is_empty());
+        let around = macros.find(|definition| {
+            (definition.header.end..self.tree.statement(definition.body.end - 1).span.end)
+                .contains(&span.start)
+        })?;
+        let is_parameter = around.parameters.iter().flatten().any(|parameter| parameter.name == name);
+        is_parameter.then(|| format!("did you mean the parameter `${}`?", self.tree.name(name)))
+    }
+}

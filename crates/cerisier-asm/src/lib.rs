@@ -1,0 +1,30 @@
+//! The capasm assembler: source text to an [`Image`](cerisier_image::Image), and back.
+//!
+//! It does no I/O. Included files come through [`Includes`].
+//!
+//! ```
+//! use cerisier_asm::{NoIncludes, Options, Source, assemble};
+//!
+//! let source = Source::new("answer.s", "mov r1 (end + 40)\nhalt\nend:");
+//! let image = assemble(source, &Options::default(), &mut NoIncludes).unwrap().image;
+//! assert!(cerisier_asm::disassemble(&image).to_string().contains("mov r1 42"));
+//!
+//! let errors = assemble(Source::new("typo.s", "hlt"), &Options::default(), &mut NoIncludes).unwrap_err();
+//! assert!(errors.to_string().contains("did you mean `halt`?"));
+//! ```
+
+mod assemble;
+mod diagnostic;
+mod disassemble;
+mod input;
+mod library;
+mod listing;
+mod suggest;
+mod syntax;
+
+pub use assemble::{Assembly, assemble, assemble_adversary, condition};
+pub use diagnostic::{Diagnostic, Report};
+pub use disassemble::disassemble;
+pub use input::{Boot, Includes, MAX_SOURCE_BYTES, NoIncludes, Options, Source};
+pub use listing::listing;
+pub use suggest::closest;

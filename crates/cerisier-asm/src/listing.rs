@@ -1,0 +1,112 @@
+//! The listing: each word beside its source, with macros expanded, then the symbols and identities.
+
+use std::fmt::{self, Display};
+
+use cerisier_image::{DebugInfo, Image, Label, Names, Origin};
+use cerisier_isa::Word;
+use cerisier_isa::hash::Fingerprint;
+
+const WORD_WIDTH: usize = 24;
+
+/// The listing of `image`. It depends on nothing but the image, so it can be a snapshot.
+pub fn listing(image: &Image) -> impl Display {
+    fmt::from_fn(move |f| {
+        let (debug, names) = (&image.debug, Names::new(&image.debug));
+        row(f, "addr", "word", "source")?;
+        let mut labels = debug.labels.iter().peekable();
+        let mut open_calls = Vec::new();
+        for (addr, word) in image.words() {
+            while let Some(label) = labels.next_if(|label| label.addr <= addr) {
+                write_label(f, label)?;
+            }
+            let origin = debug.origin(addr);
+            write_calls(f, debug, origin, &mut open_calls)?;
+            let source = match origin.filter(|_| open_calls.is_empty()) {
+                Some(origin) => debug.sources.text(origin.span).replace('\t', " "),
+                None => names.contents(addr, word).to_string(),
+            };
+            row(
+                f,
+                addr,
+                &encoded(word, origin, &names),
+                format_args!("{}{source}", indent(open_calls.len())),
+            )?;
+        }
+        labels.try_for_each(|label| write_label(f, label))?;
+        write_symbols(f, debug)
+    })
+}
+
+fn row(f: &mut fmt::Formatter<'_>, addr: impl Display, word: &str, source: impl Display) -> fmt::Result {
+    writeln!(f, "{addr:>7}  {word:<WORD_WIDTH$}  {source}")
+}
+
+fn write_label(f: &mut fmt::Formatter<'_>, label: &Label) -> fmt::Result {
+    row(f, "", "", format_args!("{}:", label.name))
+}
+
+fn indent(calls: usize) -> String {
+    format!("    {}", "| ".repeat(calls))
+}
+
+/// Writes the macro calls that start at this word, and leaves all that are open in `open`.
+fn write_calls(
+    f: &mut fmt::Formatter<'_>,
+    debug: &DebugInfo,
+    origin: Option<&Origin>,
+    open: &mut Vec<u32>,
+) -> fmt::Result {
+    let mut calls: Vec<_> = origin
+        .into_iter()
+        .flat_map(|origin| debug.backtrace(origin))
+        .filter(|(_, call)| call.is_macro)
+        .collect();
+    calls.reverse();
+    open.truncate(calls.iter().zip(open.iter()).take_while(|((index, _), open)| index == *open).count());
+    for &(index, call) in &calls[open.len()..] {
+        row(
+            f,
+            "",
+            "",
+            format_args!("{}{}", indent(open.len()), debug.sources.text(call.span).replace('\t', " ")),
+        )?;
+        open.push(index);
+    }
+    Ok(())
+}
+
+/// An instruction in hexadecimal, where its bytes show; anything too long for the column by its size.
+fn encoded(word: &Word, origin: Option<&Origin>, names: &Names) -> String {
+    match word.as_int() {
+        Some(int) if int.bits() > 4 * (WORD_WIDTH as u64 - 3) => {
+            format!("<{:.8}, {} bits>", Fingerprint::of(&int), int.bits())
+        }
+        Some(int) if origin.is_none_or(|origin| origin.is_instruction) => format!("{int:#x}"),
+        _ => names.word(word).to_string(),
+    }
+}
+
+fn write_symbols(f: &mut fmt::Formatter<'_>, debug: &DebugInfo) -> fmt::Result {
+    let is_identity = |name: &String| debug.identities.iter().any(|identity| identity.name == *name);
+    let constants = debug
+        .constants
+        .iter()
+        .filter(|constant| constant.value.to_i64().is_some() || !is_identity(&constant.name));
+    let anonymous = DebugInfo::default();
+    let anonymous = Names::new(&anonymous);
+    let mut symbols: Vec<_> =
+        constants.map(|constant| (&constant.name, anonymous.int(&constant.value).to_string())).collect();
+    symbols.extend(debug.labels.iter().map(|label| (&label.name, label.addr.to_string())));
+    symbols.sort();
+    if !symbols.is_empty() {
+        writeln!(f, "\nsymbols")?;
+    }
+    symbols.iter().try_for_each(|(name, value)| writeln!(f, "  {name:<31} {value}"))?;
+    if !debug.identities.is_empty() {
+        writeln!(f, "\nidentities")?;
+    }
+    debug.identities.iter().try_for_each(|identity| {
+        let (range, fingerprint) = (&identity.range, Fingerprint::of(&identity.value));
+        writeln!(f, "  {:<31} [{}, {})  {fingerprint:.16}", identity.name, range.start, range.end)
+    })
+}

@@ -1,0 +1,88 @@
+//! The tokens of one line.
+
+use logos::Logos;
+
+/// A token carries nothing: its text is read back through its span.
+#[derive(Logos, Clone, Copy, Debug, PartialEq, Eq)]
+#[logos(skip r"[ \t]+")]
+#[rustfmt::skip]
+pub enum Token {
+    #[regex(r"[A-Za-z_][A-Za-z0-9_]*(\.[A-Za-z_][A-Za-z0-9_]*)*")] Name,
+    #[regex(r"\$[A-Za-z_][A-Za-z0-9_]*")] Parameter,
+    // Letters belong to it, so that `12ab` is one bad number and not two operands.
+    #[regex(r"[0-9][0-9A-Za-z_]*")] Number,
+    #[regex(r#""[^"]*""#)] Quoted,
+    #[token("&CURRENT_ADDR")] CurrentAddr,
+    #[token(";")] Comment,
+
+    #[token("(")] OpenParen,
+    #[token(")")] CloseParen,
+    #[token("[")] OpenBracket,
+    #[token("]")] CloseBracket,
+    #[token("{")] OpenBrace,
+    #[token("}")] CloseBrace,
+    #[token(",")] Comma,
+    #[token(":")] Colon,
+    #[token("::")] Colons,
+    #[token(":=")] Assign,
+    #[token("#")] Hash,
+
+    #[token("+")] Plus,
+    #[token("-")] Minus,
+    #[token("*")] Star,
+    #[token("/")] Slash,
+    #[token("%")] Percent,
+    #[token("<<")] ShiftLeft,
+    #[token(">>")] ShiftRight,
+    #[token("&")] Ampersand,
+    #[token("|")] Bar,
+    #[token("^")] Caret,
+    #[token("==")] Equal,
+    #[token("!=")] NotEqual,
+    #[token("<")] Less,
+    #[token("<=")] LessEqual,
+    #[token(">")] Greater,
+    #[token(">=")] GreaterEqual,
+    #[token("&&")] And,
+    #[token("||")] Or,
+    #[token("!")] Not,
+
+    // The rest depend on their surroundings, so `tokens` makes them.
+    Unknown,
+    Register,
+    Function,
+    Encode,
+    Mem,
+    Operands,
+    Arguments,
+    Expression,
+    Predicate,
+    Assignment,
+    Signature,
+    Identifier,
+}
+
+impl Token {
+    pub fn opens(self) -> bool {
+        matches!(self, Token::OpenParen | Token::OpenBracket | Token::OpenBrace)
+    }
+
+    pub fn closes(self) -> bool {
+        matches!(self, Token::CloseParen | Token::CloseBracket | Token::CloseBrace)
+    }
+
+    fn is_atom(self) -> bool {
+        matches!(self, Token::Name | Token::Register | Token::Parameter | Token::Number | Token::CurrentAddr)
+    }
+
+    pub fn ends_operand(self) -> bool {
+        self.is_atom() || self.closes()
+    }
+
+    /// Whether this can only be the start of an operand. A minus may be one too.
+    pub fn starts_operand(self) -> bool {
+        self.is_atom()
+            || self.opens()
+            || matches!(self, Token::Function | Token::Encode | Token::Mem | Token::Not)
+    }
+}

@@ -1,0 +1,24 @@
+//! From the bytes of a file to its statements. Nothing here knows what a name means.
+
+mod builder;
+mod lexer;
+mod parser;
+mod text;
+mod tokens;
+mod tree;
+
+lalrpop_util::lalrpop_mod!(
+    #[allow(clippy::all)]
+    grammar,
+    "/syntax/grammar.rs"
+);
+
+pub use parser::{DIRECTIVES, Dialect, parse};
+pub use text::decode;
+pub use tree::*;
+
+/// How deep brackets, blocks, scopes, macros and includes may each nest.
+pub const MAX_DEPTH: usize = 256;
+
+/// Past this many diagnostics, assembly stops.
+pub const MAX_DIAGNOSTICS: usize = 100;

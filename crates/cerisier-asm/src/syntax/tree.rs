@@ -1,0 +1,260 @@
+//! The syntax of a program, in flat arrays: a million lines cost no more than a few allocations, and
+//! no walk over them recurses.
+
+use std::ops::Range;
+use std::rc::Rc;
+
+use cerisier_image::{Field, KeyUse, Span};
+use cerisier_isa::{Int, Opcode, Operator, Reg};
+use rustc_hash::FxHashMap;
+
+/// Every file of a program.
+#[derive(Default)]
+pub struct Tree {
+    pub statements: Vec<Statement>,
+    /// Expressions, each in postfix order.
+    pub nodes: Vec<Node>,
+    /// The operands of macro calls and directives.
+    pub operands: Vec<Expr>,
+    /// The numbers that do not fit in a node.
+    pub numbers: Vec<Int>,
+    pub macros: Vec<Macro>,
+    names: Vec<(Rc<str>, Option<Opcode>)>,
+    symbols: FxHashMap<Rc<str>, Symbol>,
+}
+
+/// An interned name.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Symbol(u32);
+
+/// A run of [`Tree::statements`].
+pub type Block = Range<u32>;
+
+/// A run of [`Tree::nodes`]; the last is the root.
+#[derive(Clone, Copy, Debug)]
+pub struct Expr {
+    pub start: u32,
+    pub end: u32,
+}
+
+/// A run of [`Tree::operands`].
+#[derive(Clone, Copy, Debug)]
+pub struct Operands {
+    pub start: u32,
+    pub count: u32,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Node {
+    pub kind: NodeKind,
+    pub span: Span,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum NodeKind {
+    Small(i32),
+    /// An index in [`Tree::numbers`].
+    Number(u32),
+    Name(Symbol),
+    /// The position of a parameter of the enclosing macro.
+    Parameter(u32),
+    Register(Reg),
+    CurrentAddr,
+    Negate,
+    Not,
+    Binary(Operator),
+    /// Follows the left side of `&&` or `||`. If that side's truth is `when`, the node at `to` is decided.
+    ShortCircuit {
+        when: bool,
+        to: u32,
+    },
+    And,
+    Or,
+    Mem,
+    Field(Field),
+    Identity,
+    Hash,
+    /// An instruction's integer. An instruction statement is one too.
+    Encode(Opcode),
+    Tuple {
+        is_square: bool,
+        count: u8,
+    },
+    Sealed,
+    /// Something already reported, with this many operands.
+    Invalid(u32),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Statement {
+    pub kind: StatementKind,
+    pub span: Span,
+}
+
+/// A statement that opens a block is followed by that block, up to its `end`.
+#[derive(Clone, Copy, Debug)]
+pub enum StatementKind {
+    Label(Symbol),
+    Word {
+        expr: Expr,
+        is_instruction: bool,
+    },
+    Call {
+        name: Symbol,
+        operands: Operands,
+    },
+    Define {
+        name: Symbol,
+        expr: Expr,
+    },
+    /// `index` is in [`Tree::macros`].
+    Macro {
+        index: u32,
+        end: u32,
+    },
+    Include {
+        name: Symbol,
+        is_library: bool,
+    },
+    Scope {
+        name: Symbol,
+        end: u32,
+    },
+    If {
+        condition: u32,
+        otherwise: u32,
+        end: u32,
+    },
+    Org(Expr),
+    Zero(Expr),
+    Size(Size, Expr),
+    Register(Reg, Expr),
+    Clause(ClauseKind, Operands),
+}
+
+/// The two dimensions of the machine.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Size {
+    Memory,
+    OTypes,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ClauseKind {
+    Expect,
+    Invariant,
+    Seals(KeyUse),
+    Adversary,
+    Private,
+}
+
+pub struct Macro {
+    pub name: Symbol,
+    /// `None` if the header was reported as wrong.
+    pub parameters: Option<Vec<Parameter>>,
+    pub header: Span,
+    pub body: Block,
+    /// Whether the body has more than words and calls, and so needs a scope and a declaration pass.
+    pub declares: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Parameter {
+    pub name: Symbol,
+    pub kind: ParameterKind,
+    pub span: Span,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ParameterKind {
+    Reg,
+    Value,
+    Expr,
+    Perm,
+    SealPerm,
+    WType,
+}
+
+impl Tree {
+    pub fn intern(&mut self, name: &str) -> Symbol {
+        self.find(name).unwrap_or_else(|| {
+            let (symbol, name) = (Symbol(self.names.len() as u32), Rc::<str>::from(name));
+            self.names.push((name.clone(), Opcode::from_mnemonic(&name)));
+            self.symbols.insert(name, symbol);
+            symbol
+        })
+    }
+
+    pub fn find(&self, name: &str) -> Option<Symbol> {
+        self.symbols.get(name).copied()
+    }
+
+    pub fn name(&self, symbol: Symbol) -> &str {
+        &self.names[symbol.0 as usize].0
+    }
+
+    /// The instruction that `symbol` is a mnemonic of.
+    pub fn opcode(&self, symbol: Symbol) -> Option<Opcode> {
+        self.names[symbol.0 as usize].1
+    }
+
+    pub fn statement(&self, index: u32) -> Statement {
+        self.statements[index as usize]
+    }
+
+    pub fn root(&self, expr: Expr) -> Node {
+        self.nodes[expr.end as usize - 1]
+    }
+
+    pub fn operand(&self, operands: Operands, position: usize) -> Expr {
+        self.operands[operands.start as usize + position]
+    }
+
+    /// The `count` expressions that lie just before the node at `end`, last first.
+    pub fn expressions_before(&self, mut end: u32, count: usize) -> impl Iterator<Item = Expr> {
+        (0..count).map(move |_| {
+            let (mut start, mut missing) = (end, 1);
+            while missing > 0 {
+                start -= 1;
+                missing = missing - 1 + self.nodes[start as usize].kind.arity();
+            }
+            Expr { start, end: std::mem::replace(&mut end, start) }
+        })
+    }
+
+    /// The root of one operand of the node at `index`.
+    pub fn child(&self, index: u32, position: usize) -> Node {
+        let from_last = self.nodes[index as usize].kind.arity() - position;
+        self.root(self.expressions_before(index, from_last).last().expect("the node has that operand"))
+    }
+}
+
+impl NodeKind {
+    pub fn arity(self) -> usize {
+        use NodeKind::*;
+        match self {
+            Small(_) | Number(_) | Name(_) | Parameter(_) | Register(_) | CurrentAddr => 0,
+            Negate | Not | ShortCircuit { .. } | Mem | Field(_) => 1,
+            Binary(_) | And | Or | Identity | Hash | Sealed => 2,
+            Encode(opcode) => opcode.operands().len(),
+            Tuple { count, .. } => count.into(),
+            Invalid(count) => count as usize,
+        }
+    }
+}
+
+impl ParameterKind {
+    /// Each type's name, and what it accepts.
+    pub const ALL: [(ParameterKind, &str, &str); 6] = [
+        (ParameterKind::Reg, "reg", "a register"),
+        (ParameterKind::Value, "value", "a register or an expression"),
+        (ParameterKind::Expr, "expr", "an expression"),
+        (ParameterKind::Perm, "perm", "a permission of a capability"),
+        (ParameterKind::SealPerm, "sealperm", "a permission of a seal range"),
+        (ParameterKind::WType, "wtype", "a word type"),
+    ];
+
+    pub fn noun(self) -> &'static str {
+        ParameterKind::ALL[self as usize].2
+    }
+}
