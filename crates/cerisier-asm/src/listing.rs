@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Display};
 
-use cerisier_image::{DebugInfo, Image, Label, Names, Origin};
+use cerisier_image::{DebugInfo, Expansion, Image, Label, Names, Origin};
 use cerisier_isa::Word;
 use cerisier_isa::hash::Fingerprint;
 
@@ -56,10 +56,14 @@ fn write_calls(
     origin: Option<&Origin>,
     open: &mut Vec<u32>,
 ) -> fmt::Result {
+    // How one macro of the library uses another is of no interest.
+    let is_shown = |call: &Expansion| {
+        call.is_macro && !(debug.sources.is_built_in(call.span) && is_in_macro(debug, call))
+    };
     let mut calls: Vec<_> = origin
         .into_iter()
         .flat_map(|origin| debug.backtrace(origin))
-        .filter(|(_, call)| call.is_macro)
+        .filter(|(_, call)| is_shown(call))
         .collect();
     calls.reverse();
     open.truncate(calls.iter().zip(open.iter()).take_while(|((index, _), open)| index == *open).count());
@@ -73,6 +77,10 @@ fn write_calls(
         open.push(index);
     }
     Ok(())
+}
+
+fn is_in_macro(debug: &DebugInfo, call: &Expansion) -> bool {
+    call.parent.is_some_and(|parent| debug.expansions[parent as usize].is_macro)
 }
 
 /// An instruction in hexadecimal, where its bytes show; anything too long for the column by its size.

@@ -149,7 +149,8 @@ impl Fault {
             }
             Fault::MissingPermission { reg, cap, needs } => {
                 let needs: Vec<_> = needs.iter().map(|perm| perm.name()).collect();
-                format!("{reg} holds {cap}, but the permission must be {}", needs.join(" or "))
+                let list = needs.join(" or ").replacen(" or ", ", ", needs.len().saturating_sub(2));
+                format!("{reg} holds {cap}, but the permission must be {list}")
             }
             Fault::OutOfBounds { reg, cap } => format!("{reg} holds {cap}, whose {}", outside(cap)),
             Fault::SentryIsImmutable { reg, cap } => {

@@ -123,11 +123,19 @@ impl Image {
         self.debug.labels.retain(|label| label.addr == range.start || !range.contains(&label.addr));
     }
 
-    /// Removes symbols and source. What the program does, contracts included, stays.
-    pub fn strip(&mut self) {
-        self.debug = DebugInfo::default();
-        self.adversary.iter_mut().for_each(|clause| clause.span = None);
-        self.contracts.iter_mut().for_each(|clause| clause.span = None);
-        self.expectations.iter_mut().for_each(|clause| clause.span = None);
+    /// A copy without symbols and source. What the program does, contracts included, stays.
+    pub fn stripped(&self) -> Image {
+        fn unplaced<T: Clone>(clause: &Clause<T>) -> Clause<T> {
+            Clause { item: clause.item.clone(), span: None }
+        }
+        Image {
+            registers: self.registers.clone(),
+            segments: self.segments.clone(),
+            adversary: self.adversary.as_ref().map(unplaced),
+            contracts: self.contracts.iter().map(unplaced).collect(),
+            expectations: self.expectations.iter().map(unplaced).collect(),
+            debug: DebugInfo::default(),
+            ..*self
+        }
     }
 }

@@ -69,6 +69,11 @@ impl Sources {
         self.locate(span).map_or("", |(file, range)| &file.text[range])
     }
 
+    /// Whether `span` is in the assembler's library, whose files have names like `<std>`.
+    pub fn is_built_in(&self, span: Span) -> bool {
+        self.locate(span).is_some_and(|(file, _)| file.name.starts_with('<') && file.name != "<stdin>")
+    }
+
     /// Where `span` starts.
     pub fn position(&self, span: Span) -> Option<Position<'_>> {
         let (file, range) = self.locate(span)?;

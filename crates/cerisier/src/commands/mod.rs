@@ -1,0 +1,35 @@
+//! One module a command. Each has its options, with their help, beside its code.
+
+mod asm;
+mod completions;
+mod disasm;
+mod emu;
+mod id;
+mod test;
+
+use clap::Subcommand;
+
+use crate::exit::Result;
+
+#[derive(Subcommand)]
+pub enum Command {
+    Asm(asm::Asm),
+    Emu(emu::Emu),
+    Disasm(disasm::Disasm),
+    Id(id::Id),
+    Test(test::Test),
+    Completions(completions::Completions),
+}
+
+impl Command {
+    pub fn run(self) -> Result {
+        match self {
+            Command::Asm(command) => command.run(),
+            Command::Emu(command) => command.run(),
+            Command::Disasm(command) => command.run(),
+            Command::Id(command) => command.run(),
+            Command::Test(command) => command.run(),
+            Command::Completions(command) => command.run(),
+        }
+    }
+}
