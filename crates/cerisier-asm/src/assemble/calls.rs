@@ -154,8 +154,8 @@ impl Assembler<'_> {
         } else if DIRECTIVES.contains(&name) {
             Some(format!("did you mean `%{name}`?"))
         } else {
-            let advice =
-                did_you_mean(name, Opcode::ALL.iter().map(|opcode| opcode.mnemonic() as &str).chain(macros));
+            let opcodes = Opcode::ALL.iter().filter(|opcode| head != span || opcode.operands().is_empty());
+            let advice = did_you_mean(name, opcodes.map(|opcode| opcode.mnemonic() as &str).chain(macros));
             advice.or_else(|| (head == span).then(|| format!("a label ends with a colon: `{name}:`")))
         };
         let kind = if has_percent { "directive or macro `%" } else { "instruction or macro `" };

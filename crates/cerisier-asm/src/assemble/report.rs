@@ -36,8 +36,9 @@ impl Assembler<'_> {
         if self.diagnostics.is_stopped || is_surplus || (is_repeated && self.diagnostics.errors > 0) {
             return;
         }
-        let mut calls: Vec<u32> = self.chain(frame).map(|frame| frame.statement).collect();
-        calls.dedup();
+        let mut seen = FxHashSet::default();
+        let mut calls: Vec<u32> =
+            self.chain(frame).map(|frame| frame.statement).filter(|&call| seen.insert(call)).collect();
         let hidden = calls.len().saturating_sub(SHOWN_LINKS);
         if hidden > 0 {
             calls.drain(SHOWN_LINKS - 1..calls.len() - 1);

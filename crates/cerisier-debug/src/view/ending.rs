@@ -95,7 +95,10 @@ impl View<'_> {
         };
         match self.lines(from).first() {
             Some(&span) if Some(span) != error.span() => error.at(span, label).notes(tested),
-            _ => error.note(format!("{label}, from {}", self.names.location(from))).notes(tested),
+            _ => {
+                let instr = self.names.contents(from, machine.memory(from));
+                error.note(format!("{label}: `{instr}` at {}", self.names.location(from))).notes(tested)
+            }
         }
     }
 

@@ -1,0 +1,66 @@
+//! The small programs under `programs/`. A first line `; flags: …` adds to the command.
+//!
+//! Those in `language/` state their result with `%expect`. Those in `errors/` and `faults/` have their
+//! diagnostics in a snapshot beside them.
+
+mod common;
+
+use common::Folder;
+
+fn folder(name: &str) -> Folder {
+    Folder::project("crates/cerisier/tests/programs/".to_owned() + name)
+}
+
+fn arguments(folder: &Folder, file: &str) -> String {
+    format!(
+        "{file} {}",
+        folder.text(file).lines().next().and_then(|line| line.strip_prefix("; flags:")).unwrap_or("")
+    )
+}
+
+fn snapshot(folder: &Folder, file: &str, text: &str) {
+    insta::with_settings!({ snapshot_path => &folder.path, prepend_module_to_snapshot => false, omit_expression => true }, {
+        insta::assert_snapshot!(file.trim_end_matches(".s"), text.replace('\\', "/"));
+    });
+}
+
+#[test]
+fn language() {
+    for folder in [folder("language"), folder("language/options")] {
+        for file in folder.files(".s") {
+            assert_eq!(folder.run(&format!("test {}", arguments(&folder, &file))).exits(0).stderr, "");
+        }
+    }
+}
+
+#[test]
+fn errors() {
+    let folder = folder("errors");
+    for file in folder.files(".s") {
+        let output = folder.run(&format!("asm --listing {}", arguments(&folder, &file)));
+        snapshot(&folder, &file, &output.exits(if file == "warnings.s" { 0 } else { 2 }).stderr);
+    }
+}
+
+/// A file's name, up to its first dot, is the `kind` that it must end with.
+#[test]
+fn faults() {
+    let folder = folder("faults");
+    for file in folder.files(".s") {
+        let output = folder.run(&format!("emu --json {}", arguments(&folder, &file)));
+        let (state, kind) = (output.json(), file.split('.').next().unwrap());
+        assert_eq!(state["fault"]["kind"], kind);
+        let (status, code) = match kind {
+            "invariant" | "signs" | "encrypts" | "private" => ("violated", 4),
+            _ if kind.ends_with("_limit") => ("limit", 3),
+            _ => ("failed", 1),
+        };
+        assert_eq!(state["status"], status);
+        snapshot(&folder, &file, &output.exits(code).stderr);
+    }
+}
+
+#[test]
+fn examples_meet_their_expectations() {
+    Folder::project("").run("test asm-examples").exits(0);
+}

@@ -1,0 +1,9 @@
+%endif
+%scope a
+%if 1
+%else
+%else
+%endscope a
+%macro outer()
+%macro inner()
+%endmacro

@@ -1,0 +1,7 @@
+%macro ping()
+    pong
+%endmacro
+%macro pong()
+    ping
+%endmacro
+    ping

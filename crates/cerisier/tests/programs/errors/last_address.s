@@ -1,0 +1,3 @@
+%mem_size 1
+    halt
+    halt

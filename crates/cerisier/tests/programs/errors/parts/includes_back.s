@@ -1,0 +1,1 @@
+%include "../cycle_of_includes.s"

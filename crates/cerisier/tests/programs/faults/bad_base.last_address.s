@@ -1,0 +1,1 @@
+    subseg pc MAX_ADDR 0

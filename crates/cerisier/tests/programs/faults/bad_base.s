@@ -1,0 +1,2 @@
+%reg r1 := (RW, 5, 9, 5)
+    subseg r1 4 9

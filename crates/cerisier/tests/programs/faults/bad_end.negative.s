@@ -1,0 +1,1 @@
+    subseg pc 0 -1

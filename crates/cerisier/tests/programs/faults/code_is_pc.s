@@ -1,0 +1,1 @@
+    einit pc r1

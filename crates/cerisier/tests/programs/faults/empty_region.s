@@ -1,0 +1,5 @@
+%reg pc := (RX, 0, 10, 0)
+%reg r1 := (RX, 10, 20, 10)
+%reg r2 := (RW, 20, 22, 20)
+    subseg r2 21 21
+    einit r1 r2

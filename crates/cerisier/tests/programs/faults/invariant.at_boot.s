@@ -1,0 +1,2 @@
+%invariant addr(r1) < steps
+    halt

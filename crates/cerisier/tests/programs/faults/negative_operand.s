@@ -1,0 +1,1 @@
+    hashconcat r1 1 -(1 << 200)

@@ -1,0 +1,1 @@
+    estoreid r1 r2

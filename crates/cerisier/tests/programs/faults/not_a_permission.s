@@ -1,0 +1,1 @@
+    restrict pc SU

@@ -1,0 +1,4 @@
+    lea pc 1
+    halt
+data:
+    #1234

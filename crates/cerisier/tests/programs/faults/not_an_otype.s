@@ -1,0 +1,2 @@
+    mov r1 -1
+    estoreid r2 r1

@@ -1,0 +1,2 @@
+%reg r1 := [SU, 0, 3, 0]
+    edeinit r1

@@ -1,0 +1,1 @@
+    lea pc MAX_ADDR

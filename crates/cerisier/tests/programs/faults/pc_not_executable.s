@@ -1,0 +1,2 @@
+    mov r1 7
+    jmp r1

@@ -1,0 +1,3 @@
+%reg pc := (RX, 0, 1, 0)
+    mov r1 1
+    halt

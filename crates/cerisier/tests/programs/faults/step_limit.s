@@ -1,0 +1,2 @@
+; flags: --max-steps 5
+    jmp pc

@@ -1,0 +1,4 @@
+%macro twice(r: reg)
+    add $r $r 1
+    add $r $r 1
+%endmacro

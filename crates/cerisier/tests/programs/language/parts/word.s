@@ -1,0 +1,3 @@
+%include "macros.s"
+word:
+    halt
