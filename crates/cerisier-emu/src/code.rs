@@ -1,7 +1,9 @@
 //! Instructions that have been decoded, kept until a store overwrites them.
 
 use cerisier_isa::Instr;
+use smallvec::SmallVec;
 
+use crate::fast::op::{self, MAX_FUSED, Op};
 use crate::memory::Memory;
 use crate::paged::{PAGE_WORDS, Paged, filled, offset};
 
@@ -17,6 +19,8 @@ pub struct Code {
 #[derive(Debug)]
 struct Page {
     instrs: [Option<Instr>; PAGE_WORDS],
+    /// Every word that an op covers is in `instrs`, and no op reaches into the next page.
+    ops: [Op; PAGE_WORDS],
 }
 
 impl Code {
@@ -30,10 +34,40 @@ impl Code {
         slot.as_ref()
     }
 
-    /// Drops what was decoded from the word at `addr`.
+    /// Makes the op for `addr`, unless there is one.
+    #[inline]
+    pub fn translate(&mut self, addr: u32, memory: &Memory, addr_max: u32) {
+        let (page, first) = (self.page(addr), offset(addr));
+        if matches!(page.ops[first], Op::Unseen) {
+            let window = (addr..addr_max).take(MAX_FUSED.min(PAGE_WORDS - first));
+            let instrs: SmallVec<[_; MAX_FUSED]> =
+                window.map_while(|addr| Instr::decode(&memory.get(addr).as_int()?)).collect();
+            let (op, covered) = op::translate(&instrs, addr, addr_max);
+            page.ops[first] = op;
+            page.instrs[first..first + covered]
+                .iter_mut()
+                .zip(instrs)
+                .for_each(|(slot, instr)| *slot = Some(instr));
+        }
+    }
+
+    /// The ops of the page that `addr` is in.
+    #[inline(always)]
+    pub fn ops(&self, addr: u32) -> Option<&[Op; PAGE_WORDS]> {
+        self.pages.page(addr).map(|page| &page.ops)
+    }
+
+    /// Whether a store to `addr` must call [`Code::forget`].
+    #[inline(always)]
+    pub fn is_decoded(&self, addr: u32) -> bool {
+        self.pages.page(addr).is_some_and(|page| page.instrs[offset(addr)].is_some())
+    }
+
+    /// Drops what was decoded from the word at `addr`, and every op that may cover it.
     pub fn forget(&mut self, addr: u32) {
         if let Some(page) = self.pages.page_mut(addr) {
             page.instrs[offset(addr)] = None;
+            page.ops[offset(addr).saturating_sub(MAX_FUSED - 1)..=offset(addr)].fill(Op::Unseen);
         }
     }
 
@@ -51,7 +85,8 @@ impl Code {
             *self = Code::default();
         }
         self.page_count += 1;
-        *self.pages.entry(addr) = Some(Box::new(Page { instrs: filled(|| None) }));
+        *self.pages.entry(addr) =
+            Some(Box::new(Page { instrs: filled(|| None), ops: [Op::Unseen; PAGE_WORDS] }));
     }
 }
 

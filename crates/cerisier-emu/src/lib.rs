@@ -19,6 +19,7 @@
 //! ```
 
 mod code;
+mod fast;
 mod fault;
 mod limits;
 mod machine;

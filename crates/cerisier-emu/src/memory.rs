@@ -60,6 +60,18 @@ impl Memory {
         old
     }
 
+    /// As [`Memory::replace`], for a word that is not large, if that leaves the memory in use as it is.
+    #[inline(always)] // Part of the fast loop's store.
+    pub fn overwrite(&mut self, addr: u32, word: Word) -> Option<()> {
+        let slot = &mut self.pages.page_mut(addr)?.words[offset(addr)];
+        match (slot.as_i64(), word.as_i64()) {
+            (Some(_), Some(int)) => *slot = int.into(),
+            _ if slot.is_large() => return None,
+            _ => _ = self.replace(addr, word),
+        }
+        Some(())
+    }
+
     /// The words in `range` that are not 0, in ascending order.
     pub fn words_in(&self, range: Range<u32>) -> impl Iterator<Item = (u32, &Word)> {
         let within = self.pages.pages(range.start, range.end).flat_map(move |(first, page)| {

@@ -108,8 +108,7 @@ impl Machine {
     }
 
     fn jmp(&self, target: Reg) -> Rule {
-        let word = self.register(target);
-        Ok(Effect::Jump(word.as_cap().map_or_else(|| word.clone(), |cap| cap.entered().into())))
+        Ok(Effect::Jump(self.register(target).clone().entered()))
     }
 
     fn load(&self, dst: Reg, cap: Reg) -> Rule {

@@ -97,17 +97,6 @@ impl Machine {
         Some(step)
     }
 
-    /// Runs to the end.
-    pub fn run(&mut self) -> &Status {
-        self.run_to(u64::MAX)
-    }
-
-    /// Runs until `steps` steps have been taken in all, or the run ends.
-    pub fn run_to(&mut self, steps: u64) -> &Status {
-        while self.steps < steps && self.step().is_some() {}
-        &self.status
-    }
-
     /// Takes back `step`, which must be the last one taken. The machine is then running.
     pub fn undo(&mut self, step: &Step) {
         for change in step.changes.iter().rev() {

@@ -1,6 +1,7 @@
 //! The machine word, in 16 bytes.
 
 use std::fmt;
+use std::num::NonZeroU64;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -43,40 +44,38 @@ pub enum WordType {
     Sealed = 27,
 }
 
+/// All but large integers are two plain halves, which are copied and compared as such. Separate
+/// fields would be written piecemeal and read whole, and that stalls the processor.
 #[derive(Clone, PartialEq, Eq, Hash)]
 enum Repr {
-    Small(i64),
+    /// `head` is `INT`, and `tail` the integer. Or else `head` holds, from its low end, the
+    /// permission code with `UNSEALED` or `SEALED`, the otype, and the address; `tail` holds the bounds.
+    Plain {
+        head: NonZeroU64,
+        tail: u64,
+    },
     Large(Arc<IBig>),
-    Unsealed(Unsealed),
-    Sealed(Sealed),
 }
 
-/// Packed, so that it fits after the tag.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-#[repr(C, packed)]
-struct Unsealed {
-    perm: Perm,
-    base: u32,
-    end: u32,
-    addr: u32,
-}
+const INT: NonZeroU64 = NonZeroU64::MIN;
+const UNSEALED: NonZeroU64 = NonZeroU64::new(0x40).unwrap();
+const SEALED: NonZeroU64 = NonZeroU64::new(0x80).unwrap();
 
-/// Fills all 16 bytes. `Repr` keeps its tag in the values that `perm` leaves unused, so that comes first.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-#[repr(C)]
-struct Sealed {
-    perm: Perm,
-    otype: [u8; 3],
-    base: u32,
-    end: u32,
-    addr: u32,
-}
+/// Turns the low bits of a head back into a permission without a branch.
+const PERM_BY_CODE: [Perm; 64] = {
+    let (mut table, mut index) = ([Perm::O; 64], 0);
+    while index < Perm::ALL.len() {
+        table[Perm::ALL[index] as usize] = Perm::ALL[index];
+        index += 1;
+    }
+    table
+};
 
 const _: () = assert!(size_of::<Word>() == 16);
 
 impl Word {
     /// The integer 0.
-    pub const ZERO: Word = Word(Repr::Small(0));
+    pub const ZERO: Word = Word(Repr::Plain { head: INT, tail: 0 });
 
     /// `cap` sealed with `otype`.
     ///
@@ -85,25 +84,24 @@ impl Word {
     #[inline]
     pub fn sealed(otype: u32, cap: Cap) -> Word {
         assert!(otype <= MAX_OTYPE, "an otype has 24 bits");
-        let ([low, middle, high, _], Cap { perm, base, end, addr }) = (otype.to_le_bytes(), cap);
-        Word(Repr::Sealed(Sealed { perm, otype: [low, middle, high], base, end, addr }))
+        Word::pack(SEALED | u64::from(otype) << 8, cap)
     }
 
     /// Which kind of word this is.
     #[inline]
     pub fn word_type(&self) -> WordType {
-        match self.0 {
-            Repr::Small(_) | Repr::Large(_) => WordType::Int,
-            Repr::Unsealed(cap) if cap.perm.is_sealing() => WordType::SealRange,
-            Repr::Unsealed(_) => WordType::Cap,
-            Repr::Sealed(_) => WordType::Sealed,
+        match self.as_unsealed() {
+            Some(cap) if cap.perm.is_sealing() => WordType::SealRange,
+            Some(_) => WordType::Cap,
+            None if self.is_int() => WordType::Int,
+            None => WordType::Sealed,
         }
     }
 
     /// Whether this is an integer.
     #[inline]
     pub fn is_int(&self) -> bool {
-        matches!(self.0, Repr::Small(_) | Repr::Large(_))
+        matches!(self.0, Repr::Plain { head: INT, .. } | Repr::Large(_))
     }
 
     /// Whether this is an integer that does not fit an `i64`.
@@ -112,33 +110,37 @@ impl Word {
         matches!(self.0, Repr::Large(_))
     }
 
+    /// A clone, unless this is large and cloning would touch the heap.
+    #[inline]
+    pub fn copy(&self) -> Option<Word> {
+        if let Repr::Plain { head, tail } = self.0 { Some(Word(Repr::Plain { head, tail })) } else { None }
+    }
+
     /// Whether this is the integer 0.
     #[inline]
     pub fn is_zero(&self) -> bool {
-        matches!(self.0, Repr::Small(0))
+        self.as_i64() == Some(0)
     }
 
     /// The integer, if this is one.
     #[inline]
     pub fn as_int(&self) -> Option<Int> {
         match &self.0 {
-            Repr::Small(small) => Some(Int(IntRepr::Small(*small))),
             Repr::Large(large) => Some(Int(IntRepr::Large(large.clone()))),
-            _ => None,
+            Repr::Plain { .. } => self.as_i64().map(Int::from),
         }
     }
 
     /// The integer, if this is one that fits.
     #[inline]
     pub fn as_i64(&self) -> Option<i64> {
-        if let Repr::Small(small) = self.0 { Some(small) } else { None }
+        if let Repr::Plain { head: INT, tail } = self.0 { Some(tail as i64) } else { None }
     }
 
     /// The capability or seal range, if this is one and is not sealed.
     #[inline]
     pub fn as_unsealed(&self) -> Option<Cap> {
-        let Repr::Unsealed(Unsealed { perm, base, end, addr }) = self.0 else { return None };
-        Some(Cap { perm, base, end, addr })
+        self.unpack(UNSEALED).map(|(_, cap)| cap)
     }
 
     /// The capability, if this is one: neither sealed nor a seal range.
@@ -150,10 +152,7 @@ impl Word {
     /// The otype and what is sealed with it, if this is sealed.
     #[inline]
     pub fn as_sealed(&self) -> Option<(u32, Cap)> {
-        let Repr::Sealed(Sealed { perm, otype: [low, middle, high], base, end, addr }) = self.0 else {
-            return None;
-        };
-        Some((u32::from_le_bytes([low, middle, high, 0]), Cap { perm, base, end, addr }))
+        self.unpack(SEALED)
     }
 
     /// What `getotype` gives: the otype of a sealed word, else -1.
@@ -165,7 +164,7 @@ impl Word {
     /// The fields of anything but an integer, looking through a seal.
     #[inline]
     pub fn fields(&self) -> Option<Cap> {
-        self.as_unsealed().or_else(|| Some(self.as_sealed()?.1))
+        self.unpack(UNSEALED | SEALED).map(|(_, cap)| cap)
     }
 
     /// The addresses that the sweep counts for this word: those of a capability, sealed or not.
@@ -180,10 +179,37 @@ impl Word {
         self.footprint().is_some_and(|footprint| overlap(&footprint, range))
     }
 
+    /// What `pc` becomes on a jump to this: a sentry turns into `RX`.
+    #[inline]
+    pub fn entered(self) -> Word {
+        match self.0 {
+            // The code of `RX` has the bits of `E`, and one more.
+            Repr::Plain { head, tail } if head.get() as u8 == UNSEALED.get() as u8 | Perm::E.code() => {
+                Word(Repr::Plain { head: head | u64::from(Perm::RX.code()), tail })
+            }
+            _ => self,
+        }
+    }
+
     /// As [`Int::heap_bytes`]; 0 for other words.
     #[inline]
     pub fn heap_bytes(&self) -> u64 {
         if let Repr::Large(large) = &self.0 { int::heap_bytes(large) } else { 0 }
+    }
+
+    #[inline]
+    fn pack(kind: NonZeroU64, cap: Cap) -> Word {
+        let head = kind | u64::from(cap.perm.code()) | u64::from(cap.addr) << 32;
+        Word(Repr::Plain { head, tail: u64::from(cap.base) | u64::from(cap.end) << 32 })
+    }
+
+    /// The otype and the fields, if the word is of one of these kinds.
+    #[inline]
+    fn unpack(&self, kinds: NonZeroU64) -> Option<(u32, Cap)> {
+        let Repr::Plain { head, tail } = self.0 else { return None };
+        let (head, perm) = (head.get(), PERM_BY_CODE[head.get() as usize % 64]);
+        let cap = Cap { perm, base: tail as u32, end: (tail >> 32) as u32, addr: (head >> 32) as u32 };
+        (head & kinds.get() != 0).then_some((head as u32 >> 8, cap))
     }
 }
 
@@ -204,12 +230,6 @@ impl Cap {
     #[inline]
     pub fn in_bounds(self) -> bool {
         self.base <= self.addr && self.addr < self.end
-    }
-
-    /// What `pc` becomes on a jump to this: a sentry turns into `RX`.
-    #[inline]
-    pub fn entered(self) -> Cap {
-        Cap { perm: if self.perm == Perm::E { Perm::RX } else { self.perm }, ..self }
     }
 }
 
@@ -248,8 +268,8 @@ impl Default for Word {
 
 impl From<Cap> for Word {
     #[inline]
-    fn from(Cap { perm, base, end, addr }: Cap) -> Word {
-        Word(Repr::Unsealed(Unsealed { perm, base, end, addr }))
+    fn from(cap: Cap) -> Word {
+        Word::pack(UNSEALED, cap)
     }
 }
 
@@ -257,7 +277,7 @@ impl<T: Into<Int>> From<T> for Word {
     #[inline]
     fn from(int: T) -> Word {
         match int.into().0 {
-            IntRepr::Small(small) => Word(Repr::Small(small)),
+            IntRepr::Small(small) => Word(Repr::Plain { head: INT, tail: small as u64 }),
             IntRepr::Large(large) => Word(Repr::Large(large)),
         }
     }

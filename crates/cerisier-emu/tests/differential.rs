@@ -1,0 +1,75 @@
+//! The fast loop cannot be told from `step`.
+
+mod generate;
+
+use cerisier_emu::{Limits, Machine, Place, Step};
+use cerisier_isa::{Instr, Operand, Reg};
+use fastrand::Rng;
+
+const PROGRAMS: u64 = 6000;
+
+/// How often the runs met each case that the fast loop could get wrong.
+#[derive(Debug, Default)]
+struct Met {
+    rewrites_of_code_that_ran: u32,
+    rewrites_just_ahead: u32,
+    jumps_into_an_idiom: u32,
+    writes_to_pc: u32,
+    overflows: u32,
+}
+
+impl Met {
+    fn note(&mut self, step: &Step, machine: &Machine, ran: &[u32]) {
+        for (place, word) in step.writes() {
+            if let Place::Mem(addr) = place {
+                self.rewrites_of_code_that_ran += u32::from(ran.contains(&addr));
+                self.rewrites_just_ahead +=
+                    u32::from(machine.pc().is_some_and(|pc| addr.wrapping_sub(pc.addr) < 3));
+            }
+            self.overflows += u32::from(word.is_large() && word.as_int().unwrap().bits() <= 65);
+        }
+        let before_pc =
+            machine.pc().and_then(|pc| Instr::decode(&machine.memory(pc.addr.checked_sub(1)?).as_int()?));
+        self.jumps_into_an_idiom +=
+            u32::from(step.jumped && matches!(before_pc, Some(Instr::Mov(_, Operand::Reg(Reg::PC)))));
+        self.writes_to_pc +=
+            u32::from(step.jumped && !matches!(step.instr, Some(Instr::Jmp(_) | Instr::Jnz(..))));
+    }
+}
+
+#[test]
+fn the_fast_loop_matches_step() {
+    let mut met = Met::default();
+    for seed in 0..PROGRAMS {
+        let (image, mut rng) = (generate::program(seed), Rng::with_seed(seed));
+        let max_memory = rng.choice([8300, 16_500, 1 << 20, 1 << 20]).unwrap();
+        let limits = Limits::DEFAULT.with_max_steps(rng.u64(1..300)).with_max_memory(max_memory);
+        let (mut slow, mut fast) = (Machine::new(&image, limits), Machine::new(&image, limits));
+        let mut ran = Vec::new();
+        while slow.is_running() {
+            let longest = rng.choice([3, 20, 300]).unwrap();
+            let pause = slow.steps() + rng.u64(1..=longest);
+            while slow.steps() < pause
+                && let Some(step) = slow.step()
+            {
+                ran.extend(step.addr());
+                met.note(&step, &slow, &ran);
+            }
+            fast.run_to(pause);
+            assert!(
+                fast == slow,
+                "seed {seed}, step {pause}:\n{:?}\n{:?}",
+                generate::words(&fast),
+                generate::words(&slow)
+            );
+        }
+    }
+    let counts = [
+        met.rewrites_of_code_that_ran,
+        met.rewrites_just_ahead,
+        met.jumps_into_an_idiom,
+        met.writes_to_pc,
+        met.overflows,
+    ];
+    assert!(counts.iter().all(|&count| count > 200), "{met:?}");
+}
