@@ -8,6 +8,8 @@ pub const FORMAT_VERSION: u32 = 1;
 /// No source starts like this, and a transfer that rewrites line ends or high bits spoils it.
 const MAGIC: [u8; 8] = *b"\x89CRSR\r\n\x1a";
 
+const HEADER_BYTES: u64 = 24;
+
 /// Why bytes are not an image that this release can use.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
@@ -42,15 +44,17 @@ impl Image {
 
     /// The contents of an image file. Equal images give equal bytes.
     pub fn to_bytes(&self) -> Vec<u8> {
-        let payload = postcard::to_stdvec(self).expect("every sequence in an image knows its length");
+        let mut bytes = postcard::to_extend(self, vec![0; HEADER_BYTES as usize])
+            .expect("every sequence knows its length");
+        let (header, payload) = bytes.split_at_mut(HEADER_BYTES as usize);
         let length = (payload.len() as u64).to_le_bytes();
-        let checksum = crc32fast::hash(&payload).to_le_bytes();
-        [&MAGIC[..], &FORMAT_VERSION.to_le_bytes(), &length, &checksum, &payload].concat()
+        let checksum = crc32fast::hash(payload).to_le_bytes();
+        header.copy_from_slice(&[&MAGIC[..], &FORMAT_VERSION.to_le_bytes(), &length, &checksum].concat());
+        bytes
     }
 
     /// Reads an image file, trusting none of it.
     pub fn from_bytes(bytes: &[u8]) -> Result<Image, ImageError> {
-        const HEADER_BYTES: u64 = 24;
         if bytes.iter().zip(MAGIC).any(|(&found, magic)| found != magic) {
             return Err(ImageError::NotAnImage);
         }

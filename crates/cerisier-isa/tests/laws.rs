@@ -137,6 +137,12 @@ proptest! {
     }
 
     #[test]
+    fn a_sequence_hashes_as_its_words_do(words in prop::collection::vec(word(), 0..20)) {
+        let expected = words.iter().fold(Int::ZERO, |sum, word| apply(Operator::Concat, sum, hash::word(word)));
+        prop_assert_eq!(hash::sequence(words.iter()), Ok(expected));
+    }
+
+    #[test]
     fn hashing_distributes_over_concatenation(words in prop::collection::vec(word(), 0..6), cut in 0..6usize, base: u32) {
         let (left, right) = words.split_at(cut.min(words.len()));
         let [whole, left, right] = [&words, left, right].map(|part| hash::sequence(part.iter()).unwrap());

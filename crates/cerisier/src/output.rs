@@ -75,6 +75,5 @@ fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
     existing
         .into_iter()
         .try_for_each(|metadata| temporary.as_file().set_permissions(metadata.permissions()))?;
-    temporary.as_file().sync_data()?;
     temporary.persist(path).map(drop).map_err(|error| error.error)
 }

@@ -150,8 +150,12 @@ impl Assembler<'_> {
         debug
     }
 
-    fn add_source_map(&self, debug: &mut DebugInfo) {
-        debug.sources = self.files.sources.clone();
+    fn add_source_map(&mut self, debug: &mut DebugInfo) {
+        debug.sources = if self.has_warnings() {
+            self.files.sources.clone()
+        } else {
+            std::mem::take(&mut self.files.sources)
+        };
         debug.origins.extend(self.layout.words.iter().map(|placed| {
             let statement = self.tree.statement(placed.statement);
             let is_instruction = matches!(statement.kind, StatementKind::Word { is_instruction: true, .. });

@@ -1,7 +1,5 @@
 //! Scopes, the labels and constants in them, and the built-in constants.
 
-use std::collections::hash_map::Entry;
-
 use cerisier_image::Span;
 use cerisier_isa::{Perm, WordType};
 use rustc_hash::FxHashMap;
@@ -18,7 +16,10 @@ pub type ScopeId = u32;
 pub struct Names {
     scopes: Vec<Scope>,
     children: FxHashMap<(ScopeId, Symbol), ScopeId>,
-    index: FxHashMap<(ScopeId, Symbol), u32>,
+    /// By symbol, the first definition of each name. Most have no other, and a table in source
+    /// order stays in the cache where a hash table of a million names does not.
+    first: Vec<Option<u32>>,
+    others: FxHashMap<(ScopeId, Symbol), u32>,
     pub definitions: Vec<Definition>,
     /// Each macro's index in the tree.
     pub macros: FxHashMap<Symbol, u32>,
@@ -92,7 +93,8 @@ impl Default for Names {
         Names {
             scopes: vec![Scope { name: None, parent: None, depth: 0, is_private: false }],
             children: FxHashMap::default(),
-            index: FxHashMap::default(),
+            first: Vec::new(),
+            others: FxHashMap::default(),
             definitions: Vec::new(),
             macros: FxHashMap::default(),
             overrides: FxHashMap::default(),
@@ -133,9 +135,13 @@ impl Names {
 
     /// Adds a definition, or gives the index of the one that has its name already.
     pub fn define(&mut self, definition: Definition) -> Result<(), u32> {
-        match self.index.entry((definition.context.scope, definition.name)) {
-            Entry::Occupied(first) => return Err(*first.get()),
-            Entry::Vacant(entry) => _ = entry.insert(self.definitions.len() as u32),
+        let (scope, name, index) = (definition.context.scope, definition.name, self.definitions.len() as u32);
+        if let Some(earlier) = self.own(scope, name) {
+            return Err(earlier);
+        }
+        self.first.resize(self.first.len().max(name.index() + 1), None);
+        if *self.first[name.index()].get_or_insert(index) != index {
+            self.others.insert((scope, name), index);
         }
         self.definitions.push(definition);
         Ok(())
@@ -143,7 +149,12 @@ impl Names {
 
     /// The definition of `name` in `scope` itself.
     pub fn own(&self, scope: ScopeId, name: Symbol) -> Option<u32> {
-        self.index.get(&(scope, name)).copied()
+        let first = (*self.first.get(name.index())?)?;
+        if self.definitions[first as usize].context.scope == scope {
+            Some(first)
+        } else {
+            self.others.get(&(scope, name)).copied()
+        }
     }
 
     /// The definition that `name`, with or without dots, refers to from `scope`.
@@ -161,6 +172,9 @@ impl Names {
 
     /// `name` as it is written from outside all scopes; `None` inside a macro call.
     pub fn full_name(&self, tree: &Tree, scope: ScopeId, name: Symbol) -> Option<String> {
+        if scope == ScopeId::default() {
+            return Some(tree.name(name).into());
+        }
         (!self.scopes[scope as usize].is_private).then(|| {
             let scopes = self.outward(scope).filter_map(|scope| self.scopes[scope as usize].name);
             let mut parts: Vec<_> = [name].into_iter().chain(scopes).map(|part| tree.name(part)).collect();

@@ -82,6 +82,10 @@ impl Assembler<'_> {
         self.diagnostics.errors > 0
     }
 
+    pub(super) fn has_warnings(&self) -> bool {
+        self.diagnostics.list.len() > self.diagnostics.errors
+    }
+
     pub(super) fn finish<T>(self, result: Option<T>) -> Result<(T, Report), Report> {
         let result = result.filter(|_| !self.has_errors());
         let mut diagnostics = self.diagnostics.list;

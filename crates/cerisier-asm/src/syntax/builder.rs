@@ -3,7 +3,8 @@
 use cerisier_image::{Field, Span};
 use cerisier_isa::{ArithError, Int, MAX_INT_BITS, Opcode, Reg};
 
-use super::tokens::Line;
+use super::lexer::Token;
+use super::tokens::{Line, Spanned};
 use super::tree::{Node, NodeKind, Parameter, ParameterKind, Tree};
 use crate::Diagnostic;
 use crate::suggest::{count, did_you_mean, usage};
@@ -34,6 +35,25 @@ impl Builder<'_, '_> {
         let Span { start, end } = error.span().unwrap_or_default();
         self.errors.push(error);
         self.push(NodeKind::Invalid(operands), start, end);
+    }
+
+    /// A shortcut past the grammar for most lines: operands that are one token each. Returns their count.
+    pub fn plain_list(&mut self, tokens: &[Spanned]) -> Option<u32> {
+        let is_atom = |token: &Spanned| matches!(token.1, Token::Register | Token::Number | Token::Name);
+        let list = match tokens {
+            [(_, Token::Expression, _), (_, Token::Hash, _), list @ ..] if list.len() == 1 => list,
+            [(_, Token::Operands, _), list @ ..] if list.len() % 2 == 1 => list,
+            _ => return None,
+        };
+        let (atoms, mut commas) = (list.iter().step_by(2), list.iter().skip(1).step_by(2));
+        (atoms.clone().all(is_atom) && commas.all(|token| token.1 == Token::Comma)).then(|| {
+            atoms.for_each(|&(start, token, end)| match token {
+                Token::Register => self.register(start, end),
+                Token::Number => self.number(start, end),
+                _ => self.name(start, end),
+            });
+            list.len().div_ceil(2) as u32
+        })
     }
 
     pub fn number(&mut self, start: u32, end: u32) {

@@ -221,6 +221,9 @@ impl<'b> Parser<'_, 'b> {
             let error = Diagnostic::error("these operands can be read in more than one way");
             return Err(error.at(span, "").note(ADD_PARENTHESES));
         }
+        if let Some(count) = self.builder.plain_list(&self.tokens.list) {
+            return Ok(count);
+        }
         let parsed = self.grammar.parse(&mut self.builder, self.tokens.list.iter().copied());
         parsed.map_err(|error| {
             let error = match error {

@@ -190,12 +190,12 @@ impl Tree {
     }
 
     pub fn name(&self, symbol: Symbol) -> &str {
-        &self.names[symbol.0 as usize].0
+        &self.names[symbol.index()].0
     }
 
     /// The instruction that `symbol` is a mnemonic of.
     pub fn opcode(&self, symbol: Symbol) -> Option<Opcode> {
-        self.names[symbol.0 as usize].1
+        self.names[symbol.index()].1
     }
 
     pub fn statement(&self, index: u32) -> Statement {
@@ -226,6 +226,13 @@ impl Tree {
     pub fn child(&self, index: u32, position: usize) -> Node {
         let from_last = self.nodes[index as usize].kind.arity() - position;
         self.root(self.expressions_before(index, from_last).last().expect("the node has that operand"))
+    }
+}
+
+impl Symbol {
+    /// Symbols count up from 0, in order of first appearance.
+    pub fn index(self) -> usize {
+        self.0 as usize
     }
 }
 
