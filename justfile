@@ -1,0 +1,42 @@
+# List the recipes
+default:
+    @just --list
+
+# Run the secure outsourced computation with a trace
+run:
+    cargo run --release -- emu asm-examples/soc.s --trace
+
+# Run all tests
+test:
+    cargo test --workspace
+
+# Run all that CI runs
+ci:
+    bash .ci/run
+
+# Rewrite the snapshots; read `git diff` before keeping them
+snapshots:
+    INSTA_UPDATE=always cargo test --workspace
+
+# Measure the speed targets, beside lua5.4 and luajit where installed
+bench:
+    cargo bench --bench speed
+
+# Measure how long `attack` takes on each flawed program
+bench-attack:
+    cargo bench --bench attack
+
+# Fuzz `source` or `image`; needs cargo-fuzz and a nightly compiler
+fuzz target seconds="600":
+    #!/usr/bin/env bash
+    set -euo pipefail
+    cargo build --release
+    cd crates/cerisier
+    mkdir -p fuzz/corpus/{source,image}
+    for file in $(find tests ../../asm-examples -name '*.s' ! -name 'too_m*' ! -name '*limit.s'); do
+        seed=$(basename "$(dirname "$file")")-$(basename "$file")
+        cp "$file" "fuzz/corpus/source/$seed"
+        ../../target/release/cerisier asm "$file" -o "fuzz/corpus/image/$seed" 2>/dev/null || true
+    done
+    # All the code is safe Rust, so a sanitizer would only cost speed.
+    cargo +nightly fuzz run --sanitizer none --debug-assertions {{target}} -- -max_total_time={{seconds}} -timeout=25 -max_len=8192
