@@ -14,10 +14,16 @@
 //! assert_eq!(run.machine().steps(), 2);
 //! ```
 
+mod attack;
+mod audit;
+mod error;
 mod monitor;
 mod reach;
 mod run;
 
+pub use attack::{Finding, Progress, Search, Summary, Tried};
+pub use audit::{Audit, Flaw, Premise, audit};
+pub use error::Unfit;
 pub use monitor::{Evidence, Violation, readings};
 pub use reach::{Link, Via};
 pub use run::Run;

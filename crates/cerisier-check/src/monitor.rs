@@ -91,7 +91,7 @@ impl<'a> Monitor<'a> {
             .find_map(|(index, clause)| Some((index, judge(&clause.item)?)))
     }
 
-    fn invariants(&self, machine: &Machine) -> Option<(usize, Evidence)> {
+    pub fn invariants(&self, machine: &Machine) -> Option<(usize, Evidence)> {
         self.first_broken(|contract| match contract {
             Contract::Invariant(condition) if !condition.holds(machine, None) => Some(Evidence::State),
             _ => None,
@@ -123,7 +123,7 @@ impl<'a> Monitor<'a> {
             .any(|clause| matches!(&clause.item, Contract::Seals { identity, .. } if identity == enclave))
     }
 
-    fn sealed_word(&self, machine: &Machine, word: &Word) -> Option<(usize, Evidence)> {
+    pub fn sealed_word(&self, machine: &Machine, word: &Word) -> Option<(usize, Evidence)> {
         let (otype, it) = word.as_sealed()?;
         let enclave = machine.owner(otype)?;
         self.first_broken(|contract| match contract {

@@ -97,6 +97,11 @@ impl Machine {
         Some(step)
     }
 
+    /// The instruction that the next step would run.
+    pub fn next_instr(&mut self) -> Option<&Instr> {
+        self.code.fetch(self.executable_pc().ok()?.addr, &self.memory)
+    }
+
     /// Takes back `step`, which must be the last one taken. The machine is then running.
     pub fn undo(&mut self, step: &Step) {
         for change in step.changes.iter().rev() {

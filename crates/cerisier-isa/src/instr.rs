@@ -33,6 +33,12 @@ macro_rules! operand {
     (type $register:ident) => {
         Reg
     };
+    (register Value $operand:expr) => {
+        $operand.as_reg()
+    };
+    (register $register:ident $operand:expr) => {
+        Some(*$operand)
+    };
     (from Value $operand:expr) => {
         $operand
     };
@@ -115,6 +121,14 @@ macro_rules! instruction_set {
                 };
                 operands.into_iter()
             }
+
+            /// The register in each position that has one.
+            fn registers(&self) -> [Option<Reg>; 3] {
+                let registers: &[Option<Reg>] = match self {
+                    $(Instr::$name $(($($operand),*))? => &[$($(operand!(register $kind $operand)),*)?],)*
+                };
+                std::array::from_fn(|position| *registers.get(position)?)
+            }
         }
     };
 }
@@ -195,11 +209,13 @@ impl Opcode {
 
 impl Instr {
     /// The registers whose words the instruction uses, apart from the fetch through `pc`.
-    pub fn reads(&self) -> impl Iterator<Item = Reg> + use<> {
-        let operands = self.operands().zip(self.opcode().operands());
-        operands
-            .filter(|(_, (_, kind))| *kind != OperandKind::Out)
-            .filter_map(|(operand, _)| operand.as_reg())
+    pub fn reads(&self) -> impl DoubleEndedIterator<Item = Reg> + use<> {
+        self.registers().into_iter().skip(self.overwrites().is_some().into()).flatten()
+    }
+
+    /// The register that gets a new word whatever it held.
+    pub fn overwrites(&self) -> Option<Reg> {
+        self.registers()[0].filter(|_| self.opcode().operands()[0].1 == OperandKind::Out)
     }
 
     /// Prints the instruction, with `immediate` choosing how an integer looks.

@@ -3,6 +3,7 @@
 use std::io;
 
 use cerisier_asm::{Diagnostic, Report};
+use cerisier_check::Unfit;
 use cerisier_image::{Outcome, Sources};
 
 use crate::output;
@@ -76,5 +77,11 @@ impl From<io::Error> for Error {
 impl From<Report> for Error {
     fn from(report: Report) -> Error {
         Error::Source(report)
+    }
+}
+
+impl From<Unfit> for Error {
+    fn from(unfit: Unfit) -> Error {
+        Error::with_help(unfit.to_string(), unfit.help())
     }
 }

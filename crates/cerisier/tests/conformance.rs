@@ -58,7 +58,12 @@ fn vectors_on_the_fast_loop() {
 fn disassembly_reassembles_to_the_same_program() {
     let mut images: Vec<_> = vectors().into_iter().map(|(_, image)| image).collect();
     let scratch = Folder::new();
-    for path in ["asm-examples", "asm-examples/first-steps", "crates/cerisier/tests/programs/language"] {
+    for path in [
+        "asm-examples",
+        "asm-examples/first-steps",
+        "asm-examples/flawed",
+        "crates/cerisier/tests/programs/language",
+    ] {
         let folder = Folder::project(path);
         for file in folder.files(".s") {
             assert!(

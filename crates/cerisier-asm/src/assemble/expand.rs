@@ -7,7 +7,8 @@ use super::{Assembler, Context, FrameId, Phase, Walk};
 use crate::Diagnostic;
 use crate::syntax::{Expr, Statement, StatementKind, Symbol};
 
-const MAX_STATEMENTS: usize = 1 << 24;
+/// A fuzzer finds macros that double within seconds, and would then spend all its time in them.
+const MAX_STATEMENTS: usize = if cfg!(fuzzing) { 1 << 14 } else { 1 << 24 };
 
 #[derive(Default)]
 pub struct Layout {

@@ -23,7 +23,7 @@ pub fn run(program: &str, arguments: &str, code: i32) -> Cost {
     let mut command = Command::new(program);
     command.args(arguments.split_whitespace()).stdout(File::create("out").unwrap()).stderr(Stdio::null());
     let start = Instant::now();
-    let usage = command.spawn().and_then(|mut child| child.wait4()).unwrap();
+    let usage = command.spawn().and_then(|child| child.wait4()).unwrap();
     let seconds = start.elapsed().as_secs_f64();
     assert_eq!(usage.status.code(), Some(code), "{program} {arguments}");
     Cost { seconds, mebibytes: usage.rusage.maxrss as f64 / f64::from(1 << 20) }

@@ -1,6 +1,8 @@
 //! One module a command. Each has its options, with their help, beside its code.
 
 mod asm;
+mod attack;
+mod audit;
 mod completions;
 mod disasm;
 mod emu;
@@ -18,6 +20,8 @@ pub enum Command {
     Disasm(disasm::Disasm),
     Id(id::Id),
     Test(test::Test),
+    Audit(audit::Audit),
+    Attack(attack::Attack),
     Completions(completions::Completions),
 }
 
@@ -29,6 +33,8 @@ impl Command {
             Command::Disasm(command) => command.run(),
             Command::Id(command) => command.run(),
             Command::Test(command) => command.run(),
+            Command::Audit(command) => command.run(),
+            Command::Attack(command) => command.run(),
             Command::Completions(command) => command.run(),
         }
     }

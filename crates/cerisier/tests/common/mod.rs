@@ -1,6 +1,8 @@
 //! Runs the binary as a user would.
 #![allow(dead_code, reason = "each test file uses its own part")]
 
+pub mod flawed;
+
 use std::fs;
 use std::io::Write;
 use std::path::{Path, PathBuf};

@@ -1,0 +1,101 @@
+//! The shortest plan that is known to reach each feature.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use cerisier_isa::Int;
+use fastrand::Rng;
+use rustc_hash::FxHashMap;
+
+use super::plan::Plan;
+use super::play::{Outcome, play};
+use super::target::Target;
+
+/// The most features of each kind, other than coverage.
+const MAX_FEATURES: usize = 4096;
+
+/// Something that a run reached.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Feature {
+    /// Trusted code ran straight through these addresses.
+    Ran {
+        start: u32,
+        end: u32,
+    },
+    Other(Kind, u64),
+}
+
+/// Each kind gets an equal share of the search, however many features it has.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Kind {
+    Coverage,
+    /// Something that the adversary holds, or can influence.
+    Authority,
+    /// All that it holds, taken together.
+    Holdings,
+    /// What is called after what, and how often.
+    Order,
+    /// What trusted code wrote at an address.
+    Value,
+    /// All that trusted code has written, taken together.
+    State,
+}
+
+pub struct Entry {
+    pub plan: Plan,
+    pub comparisons: Vec<(Int, Int)>,
+}
+
+struct Holder {
+    entry: Arc<Entry>,
+    /// The runs that reached the feature.
+    hits: u64,
+}
+
+pub struct Corpus {
+    holders: [Vec<Holder>; 6],
+    positions: FxHashMap<Feature, usize>,
+    pub sample: Arc<Entry>,
+    pub unreached: BTreeSet<u32>,
+}
+
+impl Corpus {
+    pub fn new(target: &Target) -> Corpus {
+        let sample = play(target, &target.sample.plan, None);
+        Corpus {
+            holders: Default::default(),
+            positions: FxHashMap::default(),
+            sample: Arc::new(Entry { plan: sample.plan, comparisons: sample.comparisons }),
+            unreached: &target.instructions - &target.prologue,
+        }
+    }
+
+    pub fn consider(&mut self, outcome: Outcome) {
+        let entry = Arc::new(Entry { plan: outcome.plan, comparisons: outcome.comparisons });
+        for feature in outcome.features {
+            let kind = if let Feature::Other(kind, _) = feature { kind } else { Kind::Coverage };
+            let holders = &mut self.holders[kind as usize];
+            if let Some(&position) = self.positions.get(&feature) {
+                let holder = &mut holders[position];
+                holder.hits += 1;
+                // Now and then an equal takes over, so that the search is not tied to the first way that it found.
+                if entry.plan.len() < holder.entry.plan.len() + usize::from(holder.hits.is_multiple_of(16)) {
+                    holder.entry = entry.clone();
+                }
+            } else if kind == Kind::Coverage || holders.len() < MAX_FEATURES {
+                self.positions.insert(feature, holders.len());
+                holders.push(Holder { entry: entry.clone(), hits: 1 });
+                if let Feature::Ran { start, end } = feature {
+                    (start..end).for_each(|addr| _ = self.unreached.remove(&addr));
+                }
+            }
+        }
+    }
+
+    /// A plan to vary, with a leaning to those whose features few runs reach.
+    pub fn pick(&self, rng: &mut Rng) -> &Entry {
+        let holders = &self.holders[rng.usize(..self.holders.len())];
+        let contestants = (0..3).filter_map(|_| rng.choice(holders));
+        contestants.min_by_key(|holder| holder.hits).map_or(&self.sample, |holder| &holder.entry)
+    }
+}

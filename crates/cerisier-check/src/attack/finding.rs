@@ -1,0 +1,124 @@
+//! An adversary that has been seen to break a contract from boot, and its source.
+
+use std::collections::BTreeMap;
+use std::fmt::Write;
+
+use cerisier_emu::{Change, Limits, Place, Step};
+use cerisier_image::{Image, Names};
+use cerisier_isa::{Instr, Word};
+
+use super::target::{MAX_STEPS, Target};
+use crate::Run;
+
+/// An adversary that breaks a contract.
+#[derive(Clone, Debug)]
+pub struct Finding {
+    words: Vec<Word>,
+    image: Image,
+    source: String,
+}
+
+/// What the replay showed of one instruction, the first time that it ran.
+#[derive(Default)]
+struct Remarks {
+    arrival: Option<String>,
+    effect: Option<String>,
+}
+
+impl Finding {
+    /// The code, from the base of the adversary's region on.
+    pub fn words(&self) -> &[Word] {
+        &self.words
+    }
+
+    /// The program, with this code in place of the sample.
+    pub fn image(&self) -> &Image {
+        &self.image
+    }
+
+    /// The code as commented source that needs no symbol of the program.
+    pub fn source(&self) -> &str {
+        &self.source
+    }
+
+    /// Replays `words` from boot on the ordinary machine, and keeps them only if that breaks a contract.
+    pub(super) fn confirm(target: &Target, words: Vec<Word>) -> Option<Finding> {
+        let (code, mut patch) =
+            (target.adversary.code(), Image::new(target.image.addr_max, target.image.otype_max));
+        code.clone().zip(&words).for_each(|(addr, word)| patch.push(addr, word.clone()));
+        let mut image = target.image.clone();
+        image.overlay(code.clone(), &patch);
+
+        let names = Names::new(&image.debug);
+        let mut run = Run::new(&image, Limits::DEFAULT.with_max_steps(2 * MAX_STEPS));
+        let mut remarks = BTreeMap::<u32, Remarks>::new();
+        while let Some(step) = run.step() {
+            let (from, to) = (step.addr()?, run.machine().pc().map(|pc| pc.addr));
+            let leaves = to.filter(|to| step.jumped && code.contains(&from) != code.contains(to));
+            if code.contains(&from) {
+                let jump = leaves.map(|to| format!("-> {}", names.location(to)));
+                let remark = &mut remarks.entry(from).or_default().effect;
+                *remark = remark.take().or(jump).or_else(|| effect(&step, &names));
+            } else if let Some(to) = leaves {
+                remarks
+                    .entry(to)
+                    .or_default()
+                    .arrival
+                    .get_or_insert_with(|| format!("Control arrives from {}.", names.location(from)));
+            }
+        }
+        let violation = run.violation()?;
+        let clause = &image.contracts[violation.contract];
+        let contract = clause.span.map_or_else(
+            || clause.item.directive(Some(&names)),
+            |span| image.debug.sources.text(span).into(),
+        );
+        let mut source = format!(
+            "; An adversary for [{}, {}). At step {} it breaks\n;   {contract}\n",
+            code.start, code.end, violation.step
+        );
+        source += "; Replay it with `cerisier emu PROGRAM --adversary THIS_FILE`.\n";
+        for (addr, word) in code.zip(&words) {
+            write_line(&mut source, word, remarks.remove(&addr).unwrap_or_default());
+        }
+        Some(Finding { words, image, source })
+    }
+
+    /// The sample adversary itself, if that breaks a contract.
+    pub(super) fn from_sample(target: &Target) -> Option<Finding> {
+        let code = target.adversary.code();
+        let (last, _) = target.image.words_in(code.clone()).last()?;
+        Finding::confirm(target, (code.start..=last).map(|addr| target.image.word(addr).clone()).collect())
+    }
+}
+
+fn effect(step: &Step, names: &Names) -> Option<String> {
+    Some(match step.changes().last()? {
+        Change::Write { place: Place::Reg(_), new, .. } if new.is_int() => return None,
+        Change::Write { place, new, .. } => {
+            let code = new.as_int().filter(|int| int.bits() > 16).as_ref().and_then(Instr::decode);
+            let shown = code
+                .map_or_else(|| names.word(new).to_string(), |instr| format!("`{}`", names.instr(&instr)));
+            format!("{} = {shown}", place.describe(names))
+        }
+        Change::Initialised(index) => {
+            format!("enclave {index}, with otypes {} and {}", 2 * index, 2 * index + 1)
+        }
+        Change::Deinitialised(index) => format!("enclave {index} is removed"),
+    })
+}
+
+fn write_line(source: &mut String, word: &Word, remarks: Remarks) {
+    if let Some(arrival) = remarks.arrival {
+        _ = writeln!(source, "\n; {arrival}");
+    }
+    let statement = word
+        .as_int()
+        .as_ref()
+        .and_then(Instr::decode)
+        .map_or_else(|| format!("#{word}"), |instr| instr.to_string());
+    _ = match remarks.effect {
+        Some(effect) => writeln!(source, "    {statement:<27} ; {effect}"),
+        None => writeln!(source, "    {statement}"),
+    };
+}

@@ -1,0 +1,179 @@
+//! The search for an adversary that breaks a contract.
+//!
+//! It does not search among instructions, most of which only move words between registers. It plays
+//! an adversary that remembers all that it has held (`vault`), and follows a `plan` of moves against the
+//! real trusted code (`play`). What trusted code reads from the adversary is chosen only at the moment
+//! of reading (`choose`), when it is plain what would fit. Plans that reach something new are kept
+//! (`corpus`) and varied (`mutate`).
+//!
+//! A plan that breaks a contract proves nothing yet. Its `script` is compiled to instructions (`lower`,
+//! `link`), made short (`shrink`), and reported only if it breaks one from boot on the ordinary machine.
+
+mod choose;
+mod corpus;
+mod finding;
+mod link;
+mod lower;
+mod mutate;
+mod plan;
+mod play;
+mod role;
+mod sample;
+mod script;
+mod shrink;
+mod target;
+mod vault;
+
+use std::collections::BTreeSet;
+use std::ops::Range;
+
+use cerisier_image::Image;
+use cerisier_isa::Instr;
+use fastrand::Rng;
+use rayon::prelude::*;
+
+pub use self::finding::Finding;
+pub use self::play::Tried;
+
+use self::corpus::Corpus;
+use self::plan::Plan;
+use self::play::{Outcome, play};
+use self::target::Target;
+use crate::Unfit;
+
+/// The runs between two updates of the corpus. Each depends only on the seed, its own number and the
+/// corpus before its batch, so the threads that share the batch cannot change the result.
+const BATCH: u64 = 128;
+/// How many of a batch's successful plans are compiled, in search of the shortest adversary.
+const CANDIDATES: usize = 4;
+/// An adversary with more instructions is kept in hand for some more batches, in case a shorter one turns up.
+const SHORT: usize = 40;
+const PATIENCE: u32 = 16;
+
+/// A search in progress. It runs on the current rayon thread pool.
+///
+/// ```
+/// use cerisier_asm::{NoIncludes, Options, Source, assemble};
+/// use cerisier_check::Search;
+///
+/// let source = "%reg r1 := (RW, flag, flag + 1, flag)
+///               %reg pc := (RWX, 0, flag, 0)
+///               %adversary 0 flag flag
+///               %invariant mem[flag] == 0
+///               %org 20
+///               flag:";
+/// let image = assemble(Source::new("leak.s", source), &Options::default(), &mut NoIncludes).unwrap().image;
+/// let summary = Search::new(&image, 0).unwrap().run(1000, &|| false, &mut |_| {});
+/// assert!(summary.finding.unwrap().source().contains("store r1"));
+/// ```
+pub struct Search<'a> {
+    target: Target<'a>,
+    seed: u64,
+    corpus: Corpus,
+    summary: Summary,
+}
+
+/// How far a search has got.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Progress {
+    /// The adversaries tried.
+    pub runs: u64,
+    /// The steps of trusted code in them.
+    pub steps: u64,
+    /// The trusted instructions that some run reached.
+    pub reached: usize,
+    /// The trusted instructions in all.
+    pub instructions: usize,
+}
+
+/// What a search did.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Summary {
+    /// The adversary that it found.
+    pub finding: Option<Finding>,
+    /// How far it got.
+    pub progress: Progress,
+    /// The moves that it made.
+    pub tried: Tried,
+    /// The trusted instructions that no run reached.
+    pub unreached: Vec<Range<u32>>,
+    /// The plans that broke a contract, but gave no code that fits the adversary's region and does the same.
+    pub unconfirmed: u64,
+}
+
+impl<'a> Search<'a> {
+    /// Prepares a search of `image`.
+    pub fn new(image: &'a Image, seed: u64) -> Result<Search<'a>, Unfit> {
+        let target = Target::new(image)?;
+        let (corpus, instructions) = (Corpus::new(&target), target.instructions.len());
+        let progress =
+            Progress { instructions, reached: instructions - corpus.unreached.len(), ..Progress::default() };
+        Ok(Search { target, seed, corpus, summary: Summary { progress, ..Summary::default() } })
+    }
+
+    /// Tries up to `runs` adversaries, until one is found or `should_stop` says so.
+    pub fn run(
+        mut self,
+        runs: u64,
+        should_stop: &(dyn Fn() -> bool + Sync),
+        report: &mut dyn FnMut(Progress),
+    ) -> Summary {
+        let mut patience = PATIENCE;
+        self.summary.finding = Finding::confirm(&self.target, vec![Instr::Halt.encode().into()]);
+        while self.summary.progress.runs < runs && !should_stop() && patience > 0 {
+            if self.summary.finding.as_ref().is_some_and(|finding| finding.words().len() <= SHORT) {
+                break;
+            }
+            let first = self.summary.progress.runs;
+            let numbers = first..runs.min(first.saturating_add(BATCH));
+            let outcomes = numbers
+                .into_par_iter()
+                .filter(|_| !should_stop())
+                .map(|number| self.attempt(number))
+                .collect();
+            self.digest(outcomes);
+            patience -= u32::from(self.summary.finding.is_some());
+            report(self.summary.progress);
+        }
+        self.summary.finding = self.summary.finding.or_else(|| Finding::from_sample(&self.target));
+        Summary { unreached: ranges(&self.corpus.unreached), ..self.summary }
+    }
+
+    fn attempt(&self, number: u64) -> Outcome {
+        if number == 0 {
+            return play(&self.target, &self.target.sample.plan, None);
+        }
+        let mut rng = Rng::with_seed(Rng::with_seed(self.seed).u64(..) ^ Rng::with_seed(number).u64(..));
+        let plan = mutate::vary(&self.target, &self.corpus, &mut rng);
+        play(&self.target, &plan, Some(rng))
+    }
+
+    fn digest(&mut self, outcomes: Vec<Outcome>) {
+        let mut successes: Vec<&Plan> =
+            outcomes.iter().filter(|outcome| outcome.is_violation).map(|outcome| &outcome.plan).collect();
+        successes.sort_by_key(|plan| plan.len());
+        successes.truncate(CANDIDATES);
+        let findings: Vec<_> = successes.par_iter().map(|plan| shrink::exploit(&self.target, plan)).collect();
+        let Summary { finding, progress, tried, unconfirmed, .. } = &mut self.summary;
+        *unconfirmed += findings.iter().filter(|finding| finding.is_none()).count() as u64;
+        *finding = finding
+            .take()
+            .into_iter()
+            .chain(findings.into_iter().flatten())
+            .min_by_key(|finding| finding.words().len());
+        for outcome in outcomes {
+            progress.runs += 1;
+            progress.steps += outcome.steps;
+            *tried += outcome.tried;
+            self.corpus.consider(outcome);
+        }
+        progress.reached = progress.instructions - self.corpus.unreached.len();
+    }
+}
+
+fn ranges(addrs: &BTreeSet<u32>) -> Vec<Range<u32>> {
+    let addrs: Vec<u32> = addrs.iter().copied().collect();
+    addrs.chunk_by(|a, b| a + 1 == *b).map(|run| run[0]..run[0] + run.len() as u32).collect()
+}

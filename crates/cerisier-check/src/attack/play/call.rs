@@ -1,0 +1,185 @@
+//! A call to trusted code, whose inputs are settled only as it reads them.
+//!
+//! That is sound: nothing has looked at the register or the address since the jump, so the adversary
+//! could have set it just before, and the script says that it did.
+
+use std::ops::Range;
+
+use cerisier_emu::{Change, Place, Step};
+use cerisier_isa::{Instr, Int, Reg, Word};
+use rustc_hash::FxHashSet;
+
+use super::{End, Player, Turn};
+use crate::attack::plan::{Call, Move};
+use crate::attack::script::{Event, Item, Jump, RegSet};
+
+/// The most addresses that one call gets as inputs.
+const MAX_SHARED: usize = 24;
+
+struct Visit<'a> {
+    planned: &'a Call,
+    actual: Call,
+    jump: Jump,
+    /// What trusted code has read or written, and so is past choosing.
+    settled_registers: RegSet,
+    settled_addrs: FxHashSet<u32>,
+}
+
+impl Player<'_> {
+    pub(super) fn call(&mut self, planned: &Call) -> Turn {
+        let Some(target) = self.vault.obtain_nearest(&planned.target).and_then(|item| item.value()) else {
+            return Ok(());
+        };
+        let word = self.vault.script.values[target].clone();
+        Reg::general().for_each(|reg| _ = self.machine.set(Place::Reg(reg), Word::ZERO));
+        self.machine.set(Place::Reg(Reg::PC), word.clone().entered());
+        self.tried.calls += 1;
+        self.observer.call(&self.machine);
+        let mut visit = Visit {
+            planned,
+            actual: Call { target: word, inputs: Vec::new(), hoards: planned.hoards },
+            jump: Jump { target, arguments: Vec::new(), written: RegSet::default(), swept: Vec::new() },
+            settled_registers: RegSet::from_iter([Reg::PC]),
+            settled_addrs: FxHashSet::default(),
+        };
+        let result = self.visit(&mut visit);
+        self.done.push(Move::Call(visit.actual));
+        let written = visit.jump.written;
+        if !matches!(self.vault.script.events.last(), Some(Event::Hold(_))) {
+            self.vault.script.events.push(Event::Jump(visit.jump));
+        }
+        result.and_then(|()| self.enter(written))
+    }
+
+    fn visit(&mut self, visit: &mut Visit) -> Turn {
+        self.target.watched_registers.iter().try_for_each(|&reg| self.settle_register(visit, reg))?;
+        while self.target.has_control(&self.machine).is_none() {
+            let instr = self.machine.next_instr().cloned().ok_or(End::Stopped)?;
+            // Last operand first: a key can then be chosen to fit the word that it must open.
+            instr.reads().rev().try_for_each(|reg| self.settle_register(visit, reg))?;
+            self.prepare(visit, &instr)?;
+            let step = self.machine.step().ok_or(End::Stopped)?;
+            self.observer.step(self.target, &self.machine, &step);
+            self.follow(visit, &step);
+            if self.monitor.check(&self.machine, &step).is_some() {
+                return Err(End::Violation);
+            }
+            if !self.machine.is_running() || step.number > self.target.start.steps() + self.target.budget {
+                return Err(End::Stopped);
+            }
+        }
+        Ok(())
+    }
+
+    /// Does what else the adversary could have arranged for `instr`.
+    fn prepare(&mut self, visit: &mut Visit, instr: &Instr) -> Turn {
+        self.observer.operands(self.target, &self.machine, instr);
+        match *instr {
+            Instr::Load(dst, cap) => {
+                let cap =
+                    self.machine.register(cap).as_cap().filter(|cap| cap.perm.can_read() && cap.in_bounds());
+                cap.map_or(Ok(()), |cap| self.settle_addr(visit, cap.addr, dst))
+            }
+            Instr::IsUnique(_, cap) => {
+                let Some(range) = self.machine.register(cap).footprint() else { return Ok(()) };
+                let copy = self
+                    .vault
+                    .held
+                    .iter()
+                    .rfind(|held| held.word.overlaps(&range))
+                    .filter(|_| visit.planned.hoards);
+                if let Some((copy, reg)) =
+                    copy.zip(Reg::general().skip(10).find(|&reg| !visit.settled_registers.contains(reg)))
+                {
+                    visit.settled_registers.insert(reg);
+                    visit.jump.arguments.push((reg, Item::Value(copy.value)));
+                    self.machine.set(Place::Reg(reg), copy.word.clone());
+                }
+                let others =
+                    self.machine.holders(&range).into_iter().filter(|&place| place != Place::Reg(cap));
+                if others.count() == 0 {
+                    self.swept(visit, range);
+                }
+                Ok(())
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Notes what `step` has put past choosing.
+    fn follow(&mut self, visit: &mut Visit, step: &Step) {
+        for change in step.changes() {
+            match *change {
+                Change::Write { place: Place::Reg(reg), .. } => {
+                    visit.settled_registers.insert(reg);
+                    visit.jump.written.insert(reg);
+                }
+                Change::Write { place: Place::Mem(addr), .. } => {
+                    visit.settled_addrs.insert(addr);
+                    self.note_data(addr);
+                }
+                Change::Initialised(index) => {
+                    let enclave = &self.machine.enclaves()[index as usize];
+                    [enclave.code.clone(), enclave.data.clone()]
+                        .into_iter()
+                        .for_each(|range| self.swept(visit, range));
+                }
+                Change::Deinitialised(_) => {}
+            }
+        }
+    }
+
+    fn swept(&mut self, visit: &mut Visit, range: Range<u32>) {
+        self.vault.surrender(&range);
+        self.note_data(range.start);
+        visit.jump.swept.push(range);
+    }
+
+    #[inline]
+    fn settle_register(&mut self, visit: &mut Visit, reg: Reg) -> Turn {
+        if !visit.settled_registers.insert(reg) {
+            return Ok(());
+        }
+        let planned =
+            visit.planned.input(Place::Reg(reg)).flatten().and_then(|word| self.vault.obtain_nearest(word));
+        let item = planned.or_else(|| {
+            let word = self.chooser()?.argument(reg, &visit.actual);
+            self.vault.obtain(&word)
+        });
+        let item = item.unwrap_or(Item::Int(Int::ZERO));
+        let word = self.vault.script.word(&item);
+        self.machine.set(Place::Reg(reg), word.clone());
+        visit.actual.inputs.push((Place::Reg(reg), Some(word)));
+        visit.jump.arguments.push((reg, item.clone()));
+        self.judge(&item)
+    }
+
+    /// Trusted code is about to load from `addr` into `dst`.
+    fn settle_addr(&mut self, visit: &mut Visit, addr: u32, dst: Reg) -> Turn {
+        self.note_data(addr);
+        if !self.can_write(addr)
+            || !visit.settled_addrs.insert(addr)
+            || visit.actual.inputs.len() >= MAX_SHARED
+        {
+            return Ok(());
+        }
+        self.observer.shared(&self.machine);
+        let word = match visit.planned.input(Place::Mem(addr)) {
+            Some(planned) => planned.cloned(),
+            None => self.chooser().and_then(|mut chooser| chooser.shared_word(addr, dst)),
+        };
+        let item = word.and_then(|word| self.vault.obtain_nearest(&word));
+        let word = item.as_ref().map(|item| self.vault.script.word(item));
+        let is_change = word.as_ref().is_some_and(|word| word != self.machine.memory(addr));
+        visit.actual.inputs.push((Place::Mem(addr), word));
+        item.filter(|_| is_change)
+            .map_or(Ok(()), |item| self.judge(&item).and_then(|()| self.store(addr, item)))
+    }
+}
+
+impl Call {
+    /// What is planned for `place`, if anything is.
+    fn input(&self, place: Place) -> Option<Option<&Word>> {
+        self.inputs.iter().find(|(planned, _)| *planned == place).map(|(_, word)| word.as_ref())
+    }
+}

@@ -1,0 +1,217 @@
+//! What the search learns about a program before it starts.
+
+use std::collections::BTreeSet;
+use std::ops::Range;
+
+use cerisier_emu::{Limits, Machine, Place};
+use cerisier_image::{Adversary, Contract, Image, Term};
+use cerisier_isa::{Cap, Instr, Int, Opcode, Operand, Operator, Perm, Reg, Word, hash};
+use rustc_hash::FxHashMap;
+
+use super::plan::OWN_ENCLAVE_WORDS;
+use super::sample::Sample;
+use crate::Unfit;
+use crate::monitor::{Monitor, runs_in};
+
+/// The most steps before the adversary first gets control, and in a run of the sample.
+pub const MAX_STEPS: u64 = 10_000_000;
+/// The steps that every run may take, besides four times those of the sample.
+const MIN_BUDGET: u64 = 20_000;
+const MAX_SCRATCH: u32 = 64;
+/// The memory that a run may add; one that doubles an integer stops here.
+const MAX_GROWTH: u64 = 16 << 20;
+const MAX_CONSTANTS: usize = 4096;
+
+pub struct Target<'a> {
+    pub image: &'a Image,
+    pub adversary: Adversary,
+    /// The part of the code region that callbacks cover. The rest may serve as buffers and enclaves.
+    pub body: Range<u32>,
+    pub monitor: Monitor<'a>,
+    /// The machine when the adversary first gets control, with no code of the adversary's in it.
+    pub start: Machine,
+    /// The steps that a run may take from there.
+    pub budget: u64,
+    pub sample: Sample,
+    /// The addresses of trusted instructions.
+    pub instructions: BTreeSet<u32>,
+    /// Those that run before the adversary gets control.
+    pub prologue: BTreeSet<u32>,
+    /// The enclaves that the adversary can make from its material, each with its identity.
+    pub carried: Vec<(Range<u32>, Int)>,
+    /// The integers that trusted code and contracts mention.
+    pub constants: Vec<Int>,
+    /// The addresses and the registers that contracts mention.
+    pub watched: Vec<u32>,
+    pub watched_registers: Vec<Reg>,
+    pub private: Vec<Range<u32>>,
+    /// Whether keys of the adversary's own could matter.
+    pub uses_seals: bool,
+}
+
+impl<'a> Target<'a> {
+    pub fn new(image: &'a Image) -> Result<Target<'a>, Unfit> {
+        let adversary = image.adversary.as_ref().ok_or(Unfit::NoAdversary)?.item;
+        if image.contracts.is_empty() {
+            return Err(Unfit::NoContract);
+        }
+        let scratch = (adversary.code().len() as u32 / 2).min(MAX_SCRATCH);
+        let (monitor, body) = (Monitor::new(image), adversary.base..adversary.code_end - scratch);
+        let (mut start, prologue) = first_control(image, adversary, &monitor)?;
+        let sample = Sample::record(&start, adversary, body.clone());
+        for (addr, _) in image.words_in(adversary.code()).filter(|(_, word)| word.is_int()) {
+            start.set(Place::Mem(addr), Word::ZERO);
+        }
+        let mut target = Target {
+            image,
+            adversary,
+            body,
+            monitor,
+            start,
+            budget: MIN_BUDGET + 4 * sample.steps,
+            sample,
+            instructions: BTreeSet::new(),
+            prologue,
+            carried: Vec::new(),
+            constants: Vec::new(),
+            watched: Vec::new(),
+            watched_registers: Vec::new(),
+            private: Vec::new(),
+            uses_seals: false,
+        };
+        let mut constants = BTreeSet::new();
+        target.read_code(&mut constants);
+        target.read_contracts(&mut constants);
+        target.find_enclaves(&constants);
+        let stride = constants.len().div_ceil(MAX_CONSTANTS).max(1);
+        target.constants = constants.into_iter().step_by(stride).chain([Int::ZERO]).collect();
+        Ok(target)
+    }
+
+    fn read_code(&mut self, constants: &mut BTreeSet<Int>) {
+        let debug = &self.image.debug;
+        for (addr, word) in self.image.words().filter(|(addr, _)| !self.adversary.code().contains(addr)) {
+            let Some(int) = word.as_int() else { continue };
+            let Some(instr) =
+                Instr::decode(&int).filter(|_| debug.origin(addr).is_none_or(|origin| origin.is_instruction))
+            else {
+                constants.insert(int);
+                continue;
+            };
+            self.instructions.insert(addr);
+            self.uses_seals |=
+                matches!(instr.opcode(), Opcode::Seal | Opcode::Unseal | Opcode::GetOType | Opcode::EStoreId);
+            // Offsets and permissions are plumbing, and would crowd out the integers that mean something.
+            if !matches!(instr.opcode(), Opcode::Lea | Opcode::Restrict) {
+                constants.extend(
+                    instr
+                        .operands()
+                        .filter_map(|operand| if let Operand::Imm(int) = operand { Some(int) } else { None }),
+                );
+            }
+        }
+    }
+
+    fn read_contracts(&mut self, constants: &mut BTreeSet<Int>) {
+        for clause in &self.image.contracts {
+            match &clause.item {
+                Contract::Private(range) if !range.is_empty() => {
+                    self.watched.extend([range.start, range.end - 1]);
+                    self.private.push(range.clone());
+                }
+                Contract::Seals { identity, .. } => _ = constants.insert(identity.clone()),
+                _ => {}
+            }
+            let terms = clause.item.condition().map_or(&[][..], |condition| condition.terms());
+            for (index, term) in terms.iter().enumerate() {
+                match (term, terms.get(index + 1)) {
+                    (Term::Word(word), Some(Term::Mem)) => {
+                        self.watched.extend(word.as_int().and_then(|int| int.to_u32()))
+                    }
+                    (Term::Word(word), _) => constants.extend(word.as_int()),
+                    (Term::Reg(reg), _) if *reg != Reg::PC => self.watched_registers.push(*reg),
+                    _ => {}
+                }
+            }
+        }
+    }
+
+    /// An identity tells its own range: its length is its size, and its first block is the hash of its base.
+    fn find_enclaves(&mut self, constants: &BTreeSet<Int>) {
+        const MAX_MATERIAL: usize = 1 << 16;
+        let material = self.adversary.code_end..self.adversary.end;
+        let identities: Vec<_> = constants
+            .iter()
+            .filter(|int| !int.is_zero() && int.bits().is_multiple_of(hash::BLOCK_BITS))
+            .collect();
+        let bases = material.clone().take(if identities.is_empty() { 0 } else { MAX_MATERIAL });
+        let bases: FxHashMap<Int, u32> = bases.map(|base| (hash::word(&base.into()), base)).collect();
+        let told = identities.into_iter().filter_map(|identity| {
+            let base = *bases
+                .get(&Operator::Shr.apply(identity, &(identity.bits() - hash::BLOCK_BITS).into()).ok()?)?;
+            Some(base..base.checked_add((identity.bits() / hash::BLOCK_BITS) as u32)?)
+        });
+        let named = self.image.debug.identities.iter().map(|identity| identity.range.clone());
+        let mut ranges: Vec<_> = told
+            .chain(named)
+            .chain(self.sample.enclaves.iter().map(|enclave| enclave.code.clone()))
+            .collect();
+        ranges.retain(|range| material.start <= range.start && range.end <= material.end);
+        // A shorter range at the same base is a pre-identity.
+        ranges.sort_by_key(|range| (range.start, std::cmp::Reverse(range.end)));
+        ranges.dedup_by_key(|range| range.start);
+        self.carried = ranges
+            .into_iter()
+            .filter_map(|range| Some((range.clone(), self.image.identity(range).ok()?)))
+            .collect();
+    }
+
+    /// A callback as plans write it. Playing gives each an address of its own, and compiling the real one.
+    pub fn callback(&self, perm: Perm) -> Word {
+        callback(&self.body, perm).into()
+    }
+
+    pub fn is_callback(&self, word: &Word) -> bool {
+        word.as_cap()
+            .is_some_and(|cap| cap.range() == self.body && Perm::E.flows_to(cap.perm) && cap.in_bounds())
+    }
+
+    /// Whether the adversary has control, which it has not while an enclave of its own making runs.
+    pub fn has_control(&self, machine: &Machine) -> Option<Cap> {
+        let pc = machine.pc().filter(|&pc| runs_in(pc, &self.adversary.code()))?;
+        machine.enclaves().iter().all(|enclave| !enclave.code.contains(&pc.addr)).then_some(pc)
+    }
+
+    /// Whether an enclave with this identity runs the program's own code.
+    pub fn is_genuine(&self, identity: &Int) -> bool {
+        self.carried.iter().any(|(_, carried)| carried == identity)
+            || self.sample.enclaves.iter().any(|enclave| enclave.identity == *identity)
+    }
+
+    /// Where an enclave of the adversary's own making takes least room from its code.
+    pub fn own_enclave_base(&self) -> u32 {
+        self.adversary.code_end.saturating_sub(OWN_ENCLAVE_WORDS)
+    }
+}
+
+pub fn callback(body: &Range<u32>, perm: Perm) -> Cap {
+    Cap::new(perm, body.start, body.end, body.start)
+}
+
+/// The machine when the adversary gets control or a contract breaks, and the addresses that ran until then.
+fn first_control(
+    image: &Image,
+    adversary: Adversary,
+    monitor: &Monitor,
+) -> Result<(Machine, BTreeSet<u32>), Unfit> {
+    let memory = Machine::new(image, Limits::DEFAULT).bytes_in_use();
+    let mut machine = Machine::new(image, Limits::DEFAULT.with_max_memory(2 * memory + MAX_GROWTH));
+    let mut prologue = BTreeSet::new();
+    let mut is_violated = monitor.check_boot(&machine).is_some();
+    while !is_violated && !machine.pc().is_some_and(|pc| runs_in(pc, &adversary.code())) {
+        let step = machine.step().filter(|step| step.number < MAX_STEPS).ok_or(Unfit::NoControl)?;
+        prologue.extend(step.addr());
+        is_violated = monitor.check(&machine, &step).is_some();
+    }
+    Ok((machine, prologue))
+}

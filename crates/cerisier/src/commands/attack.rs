@@ -1,0 +1,172 @@
+//! `cerisier attack`.
+
+use std::io::Write;
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+use cerisier_check::{Finding, Progress, Run, Search, Summary, Tried};
+use cerisier_debug::View;
+use cerisier_emu::Limits;
+use cerisier_image::{Image, Names, printable};
+use clap::Args;
+use indicatif::{ProgressBar, ProgressStyle};
+
+use crate::exit::{Error, Exit, Result};
+use crate::load::{Program, SourceOptions, number};
+use crate::output;
+
+const DEFAULT_TIME: Duration = Duration::from_secs(10);
+const MAX_UNREACHED_SHOWN: usize = 40;
+
+static IS_INTERRUPTED: AtomicBool = AtomicBool::new(false);
+
+/// Search for an adversary that breaks a contract
+#[derive(Args)]
+pub struct Attack {
+    /// Source or an image; `-` is standard input
+    file: PathBuf,
+
+    /// Also write the adversary that is found to this file
+    #[arg(short, long, value_name = "ADV.s")]
+    output: Option<PathBuf>,
+
+    /// Stop after this many seconds [default: 10, unless --runs is given]
+    #[arg(long, value_name = "SECS", value_parser = seconds)]
+    time: Option<Duration>,
+
+    /// Stop after this many adversaries; with --seed, that fixes the result
+    #[arg(long, value_name = "N", value_parser = number)]
+    runs: Option<u64>,
+
+    /// Searches with different seeds try different adversaries
+    #[arg(long, value_name = "N", default_value_t = 0, value_parser = number)]
+    seed: u64,
+
+    /// The threads to use, which does not change the result [default: all cores]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    jobs: Option<u16>,
+
+    #[command(flatten)]
+    source: SourceOptions,
+}
+
+impl Attack {
+    pub fn run(self) -> Result {
+        let Program { image, inputs } = self.source.load(&self.file)?;
+        self.output.iter().try_for_each(|path| output::protect(&inputs, path))?;
+        let start = Instant::now();
+        let summary = self.search(&image, start)?;
+        let Progress { runs, .. } = summary.progress;
+        output::tell(format_args!("searched for {:.2} s\n", start.elapsed().as_secs_f64()));
+        let Some(finding) = &summary.finding else {
+            let mut out = output::stdout();
+            write_summary(&mut out, &image, &summary, self.seed)?;
+            return Ok(out.flush().map(|()| Exit::Success)?);
+        };
+        let source = format!(
+            "; Found by `cerisier attack --seed {}` within {runs} runs.\n{}",
+            self.seed,
+            finding.source()
+        );
+        let written = self
+            .output
+            .iter()
+            .filter(|path| **path != *"-")
+            .try_for_each(|path| output::write_file(path, source.as_bytes()));
+        // A finding is reported, with its exit code, even if nobody reads standard output.
+        _ = output::print(&source);
+        explain(finding);
+        written?;
+        if let Some(path) = &self.output {
+            output::tell(format_args!("the adversary is in {}\n", printable(&path.to_string_lossy())));
+        }
+        Ok(Exit::Violated)
+    }
+
+    fn search(&self, image: &Image, start: Instant) -> Result<Summary> {
+        // Without the handler, Ctrl-C only ends the search less politely.
+        _ = ctrlc::set_handler(|| IS_INTERRUPTED.store(true, Ordering::Relaxed));
+        let search = Search::new(image, self.seed)?;
+        let time = self.time.or(self.runs.is_none().then_some(DEFAULT_TIME));
+        let should_stop =
+            || IS_INTERRUPTED.load(Ordering::Relaxed) || time.is_some_and(|time| start.elapsed() >= time);
+        let bar = ProgressBar::new(1000).with_style(
+            ProgressStyle::with_template("{bar:30} {elapsed:>3} {msg}").expect("the template is valid"),
+        );
+        let mut show = |Progress { runs, reached, instructions, .. }| {
+            let by_time = time.map_or(0.0, |time| start.elapsed().div_duration_f64(time));
+            bar.set_position(
+                (1000.0 * by_time.max(self.runs.map_or(0.0, |all| runs as f64 / all as f64))) as u64,
+            );
+            bar.set_message(format!("{runs} runs, {reached} of {instructions} instructions reached"));
+        };
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(self.jobs.map_or(0, usize::from)).build();
+        let pool = pool.map_err(|error| Error::new(format!("cannot start the threads: {error}")))?;
+        let summary = pool.install(|| search.run(self.runs.unwrap_or(u64::MAX), &should_stop, &mut show));
+        bar.finish_and_clear();
+        Ok(summary)
+    }
+}
+
+/// Shows the violation as `emu` would.
+fn explain(finding: &Finding) {
+    let (image, mut run) = (finding.image(), Run::new(finding.image(), Limits::DEFAULT));
+    run.finish();
+    View::new(image).ending(&run).iter().for_each(|error| output::diagnostic(error, &image.debug.sources));
+}
+
+fn write_summary(out: &mut impl Write, image: &Image, summary: &Summary, seed: u64) -> std::io::Result<()> {
+    let Progress { runs, steps, reached, instructions, .. } = summary.progress;
+    let Tried { calls, stores, forgeries, genuine_enclaves, rogue_enclaves, deinitialisations, .. } =
+        summary.tried;
+    let interrupted = if IS_INTERRUPTED.load(Ordering::Relaxed) { ", when it was interrupted" } else { "" };
+    writeln!(
+        out,
+        "No attack found in {runs} runs with seed {seed}{interrupted}. This is testing, not a proof.\n\nTried:"
+    )?;
+    let counts = [
+        (steps, "steps of trusted code"),
+        (calls, "calls"),
+        (stores, "stores"),
+        (forgeries, "sealed words of its own making"),
+        (genuine_enclaves, "initialisations of enclaves that it carries"),
+        (rogue_enclaves, "initialisations of tampered enclaves, or its own"),
+        (deinitialisations, "deinitialisations"),
+    ];
+    counts.iter().try_for_each(|(count, what)| writeln!(out, "  {count:>12}  {what}"))?;
+    writeln!(
+        out,
+        "\nReached {reached} of {instructions} trusted instructions.{}",
+        if reached < instructions { " Never reached:" } else { "" }
+    )?;
+    let (debug, names) = (&image.debug, Names::new(&image.debug));
+    for range in summary.unreached.iter().take(MAX_UNREACHED_SHOWN) {
+        let position = debug.statement(range.start).and_then(|span| debug.sources.position(span));
+        let position =
+            position.map_or(String::new(), |position| format!("{}:{}", position.file.name(), position.line));
+        let more = if range.len() > 1 { format!(", and {} more", range.len() - 1) } else { String::new() };
+        let (location, instr) =
+            (names.location(range.start).to_string(), names.contents(range.start, image.word(range.start)));
+        writeln!(out, "  {location:<24} {position:<24} {instr}{more}")?;
+    }
+    if summary.unreached.len() > MAX_UNREACHED_SHOWN {
+        writeln!(out, "  and {} more stretches", summary.unreached.len() - MAX_UNREACHED_SHOWN)?;
+    }
+    if summary.unconfirmed > 0 {
+        writeln!(
+            out,
+            "\n{} plans seemed to break a contract, but gave no code that fits [base, code_end) and does so.\n\
+             Give the adversary more room, with `%org` before code_end, and search again.",
+            summary.unconfirmed
+        )?;
+    }
+    Ok(())
+}
+
+fn seconds(text: &str) -> std::result::Result<Duration, &'static str> {
+    text.parse()
+        .ok()
+        .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
+        .ok_or("expected a number of seconds, such as 10 or 0.5")
+}
