@@ -81,7 +81,12 @@ impl<'a> Names<'a> {
     pub fn contents(&self, addr: u32, word: &Word) -> impl Display {
         let is_code =
             self.debug.origin(addr).map_or(self.debug.origins.is_empty(), |origin| origin.is_instruction);
-        fmt::from_fn(move |f| match word.as_int().filter(|_| is_code).as_ref().and_then(Instr::decode) {
+        fmt::from_fn(move |f| if is_code { self.instr_or_word(word).fmt(f) } else { self.word(word).fmt(f) })
+    }
+
+    /// A word as an instruction if it is one.
+    pub fn instr_or_word(&self, word: &Word) -> impl Display {
+        fmt::from_fn(move |f| match word.as_int().as_ref().and_then(Instr::decode) {
             Some(instr) => self.instr(&instr).fmt(f),
             None => self.word(word).fmt(f),
         })

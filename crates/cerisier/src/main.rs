@@ -4,6 +4,7 @@ mod commands;
 mod exit;
 mod load;
 mod output;
+mod signal;
 
 use std::process::ExitCode;
 

@@ -2,7 +2,6 @@
 
 use std::io::Write;
 use std::path::PathBuf;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use cerisier_check::{Finding, Progress, Run, Search, Summary, Tried};
@@ -14,12 +13,10 @@ use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::exit::{Error, Exit, Result};
 use crate::load::{Program, SourceOptions, number};
-use crate::output;
+use crate::{output, signal};
 
 const DEFAULT_TIME: Duration = Duration::from_secs(10);
 const MAX_UNREACHED_SHOWN: usize = 40;
-
-static IS_INTERRUPTED: AtomicBool = AtomicBool::new(false);
 
 /// Search for an adversary that breaks a contract
 #[derive(Args)]
@@ -85,12 +82,10 @@ impl Attack {
     }
 
     fn search(&self, image: &Image, start: Instant) -> Result<Summary> {
-        // Without the handler, Ctrl-C only ends the search less politely.
-        _ = ctrlc::set_handler(|| IS_INTERRUPTED.store(true, Ordering::Relaxed));
+        signal::catch();
         let search = Search::new(image, self.seed)?;
         let time = self.time.or(self.runs.is_none().then_some(DEFAULT_TIME));
-        let should_stop =
-            || IS_INTERRUPTED.load(Ordering::Relaxed) || time.is_some_and(|time| start.elapsed() >= time);
+        let should_stop = || signal::has_come() || time.is_some_and(|time| start.elapsed() >= time);
         let bar = ProgressBar::new(1000).with_style(
             ProgressStyle::with_template("{bar:30} {elapsed:>3} {msg}").expect("the template is valid"),
         );
@@ -120,7 +115,7 @@ fn write_summary(out: &mut impl Write, image: &Image, summary: &Summary, seed: u
     let Progress { runs, steps, reached, instructions, .. } = summary.progress;
     let Tried { calls, stores, forgeries, genuine_enclaves, rogue_enclaves, deinitialisations, .. } =
         summary.tried;
-    let interrupted = if IS_INTERRUPTED.load(Ordering::Relaxed) { ", when it was interrupted" } else { "" };
+    let interrupted = if signal::has_come() { ", when it was interrupted" } else { "" };
     writeln!(
         out,
         "No attack found in {runs} runs with seed {seed}{interrupted}. This is testing, not a proof.\n\nTried:"

@@ -30,6 +30,10 @@ pub struct Emu {
     #[arg(long)]
     stats: bool,
 
+    /// Write a self-contained page that shows the run
+    #[arg(long, value_name = "OUT.html")]
+    report: Option<PathBuf>,
+
     /// Replace the sample adversary's code with this source
     #[arg(long, value_name = "FILE")]
     adversary: Option<PathBuf>,
@@ -46,7 +50,8 @@ pub struct Emu {
 
 impl Emu {
     pub fn run(self) -> Result {
-        let Program { image, .. } = self.source.load_with(&self.file, self.adversary.as_deref())?;
+        let Program { image, inputs } = self.source.load_with(&self.file, self.adversary.as_deref())?;
+        self.report.iter().try_for_each(|path| output::protect(&inputs, path))?;
         let (view, mut run) = (View::new(&image), Run::new(&image, self.limits.get()));
         let mut out = output::stdout();
         let start = Instant::now();
@@ -54,6 +59,9 @@ impl Emu {
         let outcome = run.finish();
         let elapsed = start.elapsed();
 
+        if let Some(path) = &self.report {
+            output::write_file(path, cerisier_debug::report(&run, self.limits.get()).as_bytes())?;
+        }
         if self.json {
             view.write_state(&mut out, &run)?;
         } else if !self.trace.is_json() {

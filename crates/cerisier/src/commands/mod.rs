@@ -4,6 +4,7 @@ mod asm;
 mod attack;
 mod audit;
 mod completions;
+mod debug;
 mod disasm;
 mod emu;
 mod id;
@@ -20,6 +21,7 @@ pub enum Command {
     Disasm(disasm::Disasm),
     Id(id::Id),
     Test(test::Test),
+    Debug(debug::Debug),
     Audit(audit::Audit),
     Attack(attack::Attack),
     Completions(completions::Completions),
@@ -33,6 +35,7 @@ impl Command {
             Command::Disasm(command) => command.run(),
             Command::Id(command) => command.run(),
             Command::Test(command) => command.run(),
+            Command::Debug(command) => command.run(),
             Command::Audit(command) => command.run(),
             Command::Attack(command) => command.run(),
             Command::Completions(command) => command.run(),
