@@ -45,14 +45,21 @@ impl<'a> Run<'a> {
     /// Takes one step, unless the run has ended.
     #[inline]
     pub fn step(&mut self) -> Option<Step> {
-        if self.violation.is_some() {
-            return None;
+        let mut step = Step::default();
+        self.step_into(&mut step).then_some(step)
+    }
+
+    /// As [`Run::step`], but writes the account over an old one, which is quicker in a long loop.
+    #[inline]
+    pub fn step_into(&mut self, step: &mut Step) -> bool {
+        let has_stepped = self.violation.is_none() && self.machine.step_into(step);
+        if has_stepped
+            && !self.image.contracts.is_empty()
+            && let Some(violation) = self.monitor.check(&self.machine, step)
+        {
+            self.violation = Some(violation);
         }
-        let step = self.machine.step()?;
-        if !self.image.contracts.is_empty() {
-            self.violation = self.monitor.check(&self.machine, &step);
-        }
-        Some(step)
+        has_stepped
     }
 
     /// Runs until `steps` steps have been taken in all, or the run ends. Without contracts, this is the fast loop.
@@ -60,7 +67,8 @@ impl<'a> Run<'a> {
         if self.image.contracts.is_empty() {
             self.replay_to(steps);
         }
-        while self.machine.steps() < steps && self.step().is_some() {}
+        let mut step = Step::default();
+        while self.machine.steps() < steps && self.step_into(&mut step) {}
     }
 
     /// As [`Run::run_to`] on the fast loop, for steps that are already known to break no contract.

@@ -77,9 +77,12 @@ impl<'a> History<'a> {
 
     /// Takes a step, and says whether there was one to take.
     pub fn forward(&mut self) -> bool {
-        let Some(step) = self.run.step() else { return false };
-        self.recent_bytes += large_bytes(&step);
-        self.recent.push_back(step);
+        let step = self.recent.push_back_mut(Step::default());
+        if !self.run.step_into(step) {
+            self.recent.pop_back();
+            return false;
+        }
+        self.recent_bytes += large_bytes(step);
         while self.recent.len() as u64 > self.budget.window
             || (self.recent_bytes > self.budget.bytes / 2 && self.recent.len() > 1)
         {

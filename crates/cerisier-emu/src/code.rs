@@ -24,14 +24,18 @@ struct Page {
 }
 
 impl Code {
-    /// The instruction at `addr`, if the word there is one.
+    /// Decodes the word at `addr`, unless that has been done.
     #[inline]
-    pub fn fetch(&mut self, addr: u32, memory: &Memory) -> Option<&Instr> {
-        let slot = &mut self.page(addr).instrs[offset(addr)];
-        if slot.is_none() {
-            *slot = Instr::decode(&memory.get(addr).as_int()?);
+    pub fn decode(&mut self, addr: u32, memory: &Memory) {
+        if self.instr(addr).is_none() {
+            self.page(addr).instrs[offset(addr)] = memory.get(addr).as_int().as_ref().and_then(Instr::decode);
         }
-        slot.as_ref()
+    }
+
+    /// What has been decoded at `addr`. While there is something, a store there must call [`Code::forget`].
+    #[inline(always)] // Part of the fast loop's store.
+    pub fn instr(&self, addr: u32) -> Option<&Instr> {
+        self.pages.page(addr)?.instrs[offset(addr)].as_ref()
     }
 
     /// Makes the op for `addr`, unless there is one.
@@ -55,12 +59,6 @@ impl Code {
     #[inline(always)]
     pub fn ops(&self, addr: u32) -> Option<&[Op; PAGE_WORDS]> {
         self.pages.page(addr).map(|page| &page.ops)
-    }
-
-    /// Whether a store to `addr` must call [`Code::forget`].
-    #[inline(always)]
-    pub fn is_decoded(&self, addr: u32) -> bool {
-        self.pages.page(addr).is_some_and(|page| page.instrs[offset(addr)].is_some())
     }
 
     /// Drops what was decoded from the word at `addr`, and every op that may cover it.

@@ -137,7 +137,7 @@ impl Machine {
     }
 
     /// Writes a word from outside the machine, with no check, and returns the one that was there.
-    #[inline]
+    #[inline(always)] // Each caller knows which kind of place it is, and the words then stay in registers.
     pub fn set(&mut self, place: Place, word: Word) -> Word {
         self.heap_bytes += word.heap_bytes();
         let old = match place {

@@ -13,6 +13,7 @@ const HASH_WORK_PER_BYTE: u64 = 32;
 const HASH_WORK_PER_WORD: u64 = 1024;
 
 /// What an instruction does, once all its conditions hold.
+#[repr(u64)] // Aligned fields are moved whole; packed behind a byte, they stall each step.
 pub enum Effect {
     Nothing,
     Halt,

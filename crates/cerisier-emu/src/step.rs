@@ -1,6 +1,6 @@
 //! Taking a step, the account that it gives of itself, and undoing it from that account.
 
-use cerisier_isa::{Instr, Reg, Word};
+use cerisier_isa::{Cap, Instr, Reg, Word};
 use smallvec::SmallVec;
 
 use crate::limits::FREE_WORK;
@@ -11,7 +11,7 @@ use crate::{Fault, Jump, Limit, Machine, Place, Status};
 const ENCLAVE_BYTES: u64 = 48;
 
 /// All that one step did.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Step {
     /// Its number, from 1.
     pub number: u64,
@@ -67,39 +67,43 @@ impl Step {
 
 impl Machine {
     /// Takes one step. There is none if the run has ended, or a limit ends it now.
+    #[inline]
     pub fn step(&mut self) -> Option<Step> {
+        let mut step = Step::default();
+        self.step_into(&mut step).then_some(step)
+    }
+
+    /// As [`Machine::step`], but writes the account over an old one, which is quicker in a long loop.
+    pub fn step_into(&mut self, step: &mut Step) -> bool {
         if self.is_running() && self.steps >= self.limits.max_steps {
             self.status = Status::Limit(Limit::Steps(self.limits.max_steps));
         }
         if !self.is_running() {
-            return None;
+            return false;
         }
         self.steps += 1;
-        let mut step = Step {
-            number: self.steps,
-            pc: self.register(Reg::PC).clone(),
-            instr: None,
-            jumped: false,
-            changes: SmallVec::new(),
-            earlier_jump: self.last_jump,
-            earlier_work: self.work,
-            earlier_pages: self.memory.page_count(),
-        };
-        match self.execute(&mut step) {
+        step.changes.clear();
+        (step.number, step.pc, step.instr, step.jumped) =
+            (self.steps, self.register(Reg::PC).clone(), None, false);
+        (step.earlier_jump, step.earlier_work, step.earlier_pages) =
+            (self.last_jump, self.work, self.memory.page_count());
+        match self.execute(step) {
             Ok(()) => {}
             Err(Stop::Fault(fault)) => self.status = Status::Failed(*fault),
             Err(Stop::Limit(limit)) => {
-                self.undo(&step);
+                self.undo(step);
                 self.status = Status::Limit(limit);
-                return None;
+                return false;
             }
         }
-        Some(step)
+        true
     }
 
     /// The instruction that the next step would run.
     pub fn next_instr(&mut self) -> Option<&Instr> {
-        self.code.fetch(self.executable_pc().ok()?.addr, &self.memory)
+        let addr = self.executable_pc().ok()?.addr;
+        self.code.decode(addr, &self.memory);
+        self.code.instr(addr)
     }
 
     /// Takes back `step`, which must be the last one taken. The machine is then running.
@@ -121,17 +125,21 @@ impl Machine {
     }
 
     fn execute(&mut self, step: &mut Step) -> Result<(), Stop> {
-        let addr = self.executable_pc()?.addr;
-        let Some(instr) = self.code.fetch(addr, &self.memory) else {
+        let pc = self.executable_pc()?;
+        let addr = pc.addr;
+        self.code.decode(addr, &self.memory);
+        let Some(instr) = self.code.instr(addr) else {
             return Err(Fault::NotAnInstruction { addr, word: self.memory(addr).clone() }.into());
         };
-        let (instr, mut work) = (step.instr.insert(instr.clone()), 0);
+        let mut work = 0;
+        step.instr = Some(instr.clone());
         let effect = self.rule(instr, &mut work)?;
         let next_pc = match &effect {
             Effect::Halt => step.pc.clone(),
             Effect::Jump(target) => target.clone(),
             Effect::Write(Place::Reg(Reg::PC), written) => self.advanced(written)?,
-            _ => self.advanced(&step.pc)?,
+            // An address in bounds is below `AddrMax`.
+            _ => Cap { addr: addr + 1, ..pc }.into(),
         };
 
         // Every condition holds. Only a limit can still take the step back.

@@ -121,7 +121,7 @@ impl Core<'_> {
     #[inline(always)]
     fn store(&mut self, cap: Gpr, word: Word) -> Option<()> {
         let cap = self.get(cap).as_unsealed().filter(|cap| cap.perm.can_write() && cap.in_bounds())?;
-        (!self.code.is_decoded(cap.addr)).then_some(())?;
+        self.code.instr(cap.addr).is_none().then_some(())?;
         self.memory.overwrite(cap.addr, word)
     }
 

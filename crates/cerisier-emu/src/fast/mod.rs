@@ -11,7 +11,7 @@ use cerisier_isa::{Cap, Reg};
 use self::execute::Core;
 use self::op::Op;
 use crate::paged::{PAGE_WORDS, offset};
-use crate::{Jump, Machine, Status};
+use crate::{Jump, Machine, Status, Step};
 
 impl Machine {
     /// Runs to the end.
@@ -21,6 +21,7 @@ impl Machine {
 
     /// Runs until `steps` steps have been taken in all, or the run ends.
     pub fn run_to(&mut self, steps: u64) -> &Status {
+        let mut unread = Step::default();
         while self.steps < steps && self.is_running() {
             if let Ok(pc) = self.executable_pc() {
                 self.code.translate(pc.addr, &self.memory, self.addr_max);
@@ -30,7 +31,7 @@ impl Machine {
                     continue;
                 }
             }
-            self.step();
+            self.step_into(&mut unread);
         }
         &self.status
     }

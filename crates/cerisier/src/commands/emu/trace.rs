@@ -60,8 +60,8 @@ impl TraceOptions {
             run.replay_to(scout.machine().steps().saturating_sub(count.max(1)));
             run.run_to(scout.machine().steps().saturating_sub(count));
         }
-        let mut line = String::new();
-        while let Some(step) = run.step() {
+        let (mut line, mut step) = (String::new(), Step::default());
+        while run.step_into(&mut step) {
             let is_in_range =
                 range.as_ref().is_none_or(|range| step.addr().is_some_and(|addr| range.contains(&addr)));
             if !is_in_range || (self.trace_events && !is_event(&step) && run.outcome().is_none()) {
