@@ -5,6 +5,7 @@ use std::fmt::{self, Display};
 use cerisier_image::{DebugInfo, Expansion, Image, Label, Names, Origin};
 use cerisier_isa::Word;
 use cerisier_isa::hash::Fingerprint;
+use rustc_hash::FxHashSet;
 
 const WORD_WIDTH: usize = 24;
 
@@ -95,11 +96,8 @@ fn encoded(word: &Word, origin: Option<&Origin>, names: &Names) -> String {
 }
 
 fn write_symbols(f: &mut fmt::Formatter<'_>, debug: &DebugInfo) -> fmt::Result {
-    let is_identity = |name: &String| debug.identities.iter().any(|identity| identity.name == *name);
-    let constants = debug
-        .constants
-        .iter()
-        .filter(|constant| constant.value.to_i64().is_some() || !is_identity(&constant.name));
+    let identities: FxHashSet<_> = debug.identities.iter().map(|identity| &identity.name).collect();
+    let constants = debug.constants.iter().filter(|constant| !identities.contains(&constant.name));
     let anonymous = DebugInfo::default();
     let anonymous = Names::new(&anonymous);
     let mut symbols: Vec<_> =

@@ -49,6 +49,8 @@ fn nesting_stops_at_its_limit() {
 #[test]
 fn sizes_stop_at_their_limits() {
     assert_refused(lines(100_000, |n| format!("%define D{n} D{}", (n + 1) % 100_000)), "(99992 more)");
+    let doubling = lines(60, |n| format!("%macro m{n}()\nlabel: m{0}\nm{0}\n%endmacro", n + 1));
+    assert_refused(format!("m0\n{doubling}%macro m60()\nhalt\n%endmacro"), "with this call alone");
     assert_refused("hlt\n".repeat(200_000), "stopped after 100 errors");
     assert_refused("@\n".repeat(200_000), "stopped after 100 errors");
     assert_refused(format!("#{}", "9".repeat(1_000_001)), "a million decimal digits");

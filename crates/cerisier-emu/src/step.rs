@@ -9,6 +9,8 @@ use crate::{Fault, Jump, Limit, Machine, Place, Status};
 
 /// What an entry of the enclave table counts for, besides its identity.
 const ENCLAVE_BYTES: u64 = 48;
+/// The work of decoding a large instruction, against that of adding.
+const DECODE_WORK_PER_BYTE: u64 = 4;
 
 /// All that one step did.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -131,7 +133,8 @@ impl Machine {
         let Some(instr) = self.code.instr(addr) else {
             return Err(Fault::NotAnInstruction { addr, word: self.memory(addr).clone() }.into());
         };
-        let mut work = 0;
+        // Charged whether or not it was cached, so that the limit falls at the same step either way.
+        let mut work = self.memory(addr).heap_bytes() * DECODE_WORK_PER_BYTE;
         step.instr = Some(instr.clone());
         let effect = self.rule(instr, &mut work)?;
         let next_pc = match &effect {

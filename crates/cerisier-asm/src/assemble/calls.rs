@@ -3,7 +3,7 @@
 use cerisier_image::Span;
 use cerisier_isa::Opcode;
 
-use super::expand::Placed;
+use super::expand::{MAX_STATEMENTS, Placed, TOO_MANY_STATEMENTS};
 use super::report::arrows;
 use super::{Assembler, Context, Frame, FrameId, Walk};
 use crate::suggest::{count, did_you_mean, foreign_instruction, register_help};
@@ -30,6 +30,10 @@ impl Assembler<'_> {
             self.stop(self.too_deep(index, span, caller), caller.frame);
             return None;
         }
+        if self.least_size(index, 0) > MAX_STATEMENTS {
+            self.stop(Diagnostic::error(TOO_MANY_STATEMENTS).at(span, "with this call alone"), caller.frame);
+            return None;
+        }
         let frame = self.frames.len() as FrameId;
         self.frames.push(Frame {
             statement: placed.statement,
@@ -50,6 +54,28 @@ impl Assembler<'_> {
             self.declare(walk.clone());
         }
         Some(walk)
+    }
+
+    /// Counts the statements outside any block in a macro and in those that it calls there. With that,
+    /// a macro that doubles at each level is refused before it has filled memory.
+    fn least_size(&mut self, index: u32, depth: usize) -> usize {
+        let definition = &mut self.tree.macros[index as usize];
+        if definition.least_size.is_some() || depth == MAX_DEPTH {
+            return definition.least_size.unwrap_or(0);
+        }
+        definition.least_size = Some(0); // What a call to itself counts for.
+        let (mut body, mut size) = (definition.body.clone(), 0usize);
+        while !body.is_empty() {
+            let callee = match self.tree.statement(body.start).kind {
+                StatementKind::Call { name, .. } => self.names.macros.get(&name).copied(),
+                _ => None,
+            };
+            size = size
+                .saturating_add(callee.map_or(0, |callee| self.least_size(callee, depth + 1)))
+                .saturating_add(1);
+            body.start = self.tree.after(body.start);
+        }
+        *self.tree.macros[index as usize].least_size.insert(size)
     }
 
     /// Checks the number of arguments, and which are registers. A broken macro fails with no further error.

@@ -8,7 +8,8 @@ use crate::Diagnostic;
 use crate::syntax::{Expr, Statement, StatementKind, Symbol};
 
 /// A fuzzer finds macros that double within seconds, and would then spend all its time in them.
-const MAX_STATEMENTS: usize = if cfg!(fuzzing) { 1 << 14 } else { 1 << 24 };
+pub const MAX_STATEMENTS: usize = if cfg!(fuzzing) { 1 << 14 } else { 1 << 24 };
+pub const TOO_MANY_STATEMENTS: &str = "the program passes the limit of 2^24 statements after expansion";
 
 #[derive(Default)]
 pub struct Layout {
@@ -83,17 +84,11 @@ impl Assembler<'_> {
         while walks.pop_if(|walk| walk.block.is_empty()).is_some() {}
         let Walk { block, context } = walks.last_mut().filter(|_| !self.diagnostics.is_stopped)?;
         let (index, statement) = (block.start, self.tree.statement(block.start));
-        block.start = match statement.kind {
-            StatementKind::Macro { end, .. }
-            | StatementKind::Scope { end, .. }
-            | StatementKind::If { end, .. } => end,
-            _ => index + 1,
-        };
+        block.start = self.tree.after(index);
         let visited = &mut self.layout.visited[usize::from(is_declaring)];
         *visited += 1;
         if *visited > MAX_STATEMENTS {
-            let error = Diagnostic::error("the program passes the limit of 2^24 statements after expansion");
-            self.stop(error.at(statement.span, ""), context.frame);
+            self.stop(Diagnostic::error(TOO_MANY_STATEMENTS).at(statement.span, ""), context.frame);
             return None;
         }
         Some((index, *context))

@@ -142,6 +142,7 @@ pub fn unknown_character(text: &str, span: Span) -> Diagnostic {
         '$' => Some("a macro's parameter is written `$name`"),
         '“' | '”' | '„' | '‘' | '’' | '\'' => Some("a file name goes between plain double quotes"),
         '—' => Some("this is an em dash; a minus is `-`"),
+        '\u{2400}'..'\u{2420}' | char::REPLACEMENT_CHARACTER => None,
         _ if !c.is_ascii() => Some("outside comments, source is ASCII"),
         _ => None,
     };

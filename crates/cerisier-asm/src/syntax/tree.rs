@@ -156,6 +156,8 @@ pub struct Macro {
     pub body: Block,
     /// Whether the body has more than words and calls, and so needs a scope and a declaration pass.
     pub declares: bool,
+    /// The statements that any call expands to, once they have been counted.
+    pub least_size: Option<usize>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -200,6 +202,16 @@ impl Tree {
 
     pub fn statement(&self, index: u32) -> Statement {
         self.statements[index as usize]
+    }
+
+    /// The statement that follows the one at `index`, and any block that it opens.
+    pub fn after(&self, index: u32) -> u32 {
+        match self.statement(index).kind {
+            StatementKind::Macro { end, .. }
+            | StatementKind::Scope { end, .. }
+            | StatementKind::If { end, .. } => end,
+            _ => index + 1,
+        }
     }
 
     pub fn root(&self, expr: Expr) -> Node {

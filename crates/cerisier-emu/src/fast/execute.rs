@@ -49,6 +49,7 @@ impl Core<'_> {
                 Op::Restrict { cap, perm } => self.restrict(cap, perm)?,
                 Op::Subseg { cap, base, end } => self.subseg(cap, self.source(base)?, self.source(end)?)?,
                 Op::Get { query, dst, src } => self.set(dst, answer(query, self.get(src))?)?,
+                Op::GetPc { query, dst, addr } => self.set(dst, answer(query, &at(addr).into())?)?,
                 Op::Seal { dst, key, src } => {
                     self.set(dst, Word::sealed(self.key(key, Perm::S)?, self.get(src).as_unsealed()?))?
                 }

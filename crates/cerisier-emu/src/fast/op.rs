@@ -60,11 +60,12 @@ pub enum Op {
     Restrict { cap: Gpr, perm: Perm },
     Subseg { cap: Gpr, base: Source, end: Source },
     Get { query: Query, dst: Gpr, src: Gpr },
+    GetPc { query: Query, dst: Gpr, addr: u32 },
     Seal { dst: Gpr, key: Gpr, src: Gpr },
     Unseal { dst: Gpr, key: Gpr, src: Gpr },
     Jmp { target: Gpr },
     Jnz { target: Gpr, condition: Gpr },
-    /// `lea pc k`, which goes on at `addr`.
+    /// `lea pc k` or `jmp pc`, which goes on at `addr`.
     Goto { addr: u32 },
 
     /// `mov dst pc; lea dst k`, which gives `addr`.
@@ -141,7 +142,9 @@ fn specialise(instr: &Instr, addr: u32, addr_max: u32) -> Option<Op> {
     };
     let arithmetic =
         |operator, dst, x, y| Some(Op::Arithmetic { operator, dst: gpr(dst)?, x: source(x)?, y: source(y)? });
-    let get = |query, dst, src| Some(Op::Get { query, dst: gpr(dst)?, src: gpr(src)? });
+    let get = |query, dst, src| {
+        gpr(dst).map(|dst| gpr(src).map_or(Op::GetPc { query, dst, addr }, |src| Op::Get { query, dst, src }))
+    };
     Some(match instr {
         Instr::Mov(dst, Imm(value)) => Op::SetInt { dst: gpr(dst)?, value: value.to_i64()? },
         Instr::Mov(dst, R(Reg::PC)) => Op::CopyPc { dst: gpr(dst)?, addr },
@@ -185,6 +188,7 @@ fn specialise(instr: &Instr, addr: u32, addr_max: u32) -> Option<Op> {
         Instr::GetOType(dst, src) => get(Query::OType, dst, src)?,
         Instr::Seal(dst, key, src) => Op::Seal { dst: gpr(dst)?, key: gpr(key)?, src: gpr(src)? },
         Instr::Unseal(dst, key, src) => Op::Unseal { dst: gpr(dst)?, key: gpr(key)?, src: gpr(src)? },
+        Instr::Jmp(Reg::PC) => Op::Goto { addr },
         Instr::Jmp(target) => Op::Jmp { target: gpr(target)? },
         Instr::Jnz(target, condition) => Op::Jnz { target: gpr(target)?, condition: gpr(condition)? },
         _ => return None,

@@ -1,5 +1,6 @@
 //! `cerisier id`.
 
+use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
 use cerisier_image::{Identity, Image, Names, printable};
@@ -91,10 +92,13 @@ fn pair<'a>(
     left: &'a [Identity],
     right: &'a [Identity],
 ) -> Vec<(Option<&'a Identity>, Option<&'a Identity>)> {
-    let named = |name: &str, among: &'a [Identity]| among.iter().find(|identity| identity.name == name);
-    let mut unmatched = right.iter().filter(|theirs| named(&theirs.name, left).is_none());
-    let mut pairs: Vec<_> =
-        left.iter().map(|ours| (Some(ours), named(&ours.name, right).or_else(|| unmatched.next()))).collect();
+    let [in_left, in_right]: [HashMap<_, _>; 2] =
+        [left, right].map(|side| side.iter().map(|identity| (&identity.name, identity)).collect());
+    let mut unmatched = right.iter().filter(|theirs| !in_left.contains_key(&theirs.name));
+    let mut pairs: Vec<_> = left
+        .iter()
+        .map(|ours| (Some(ours), in_right.get(&ours.name).copied().or_else(|| unmatched.next())))
+        .collect();
     pairs.extend(unmatched.map(|theirs| (None, Some(theirs))));
     pairs
 }

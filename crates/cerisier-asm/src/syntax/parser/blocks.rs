@@ -34,7 +34,14 @@ impl Parser<'_, '_> {
         let parameters = self.builder.parameters.clone().filter(|_| !self.builder.header_failed);
         let tree = &mut *self.builder.tree;
         let (index, name) = (tree.macros.len() as u32, tree.intern(name));
-        tree.macros.push(Macro { name, parameters, header: span, body: 0..0, declares: false });
+        tree.macros.push(Macro {
+            name,
+            parameters,
+            header: span,
+            body: 0..0,
+            declares: false,
+            least_size: None,
+        });
         self.open(StatementKind::Macro { index, end: OPEN }, span);
     }
 
