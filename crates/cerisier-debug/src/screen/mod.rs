@@ -39,7 +39,8 @@ struct Screen<'s, 'a> {
 }
 
 /// Takes over the terminal until the user quits or `should_quit` says so, and restores it in every case.
-pub fn run_screen(session: &mut Session, should_quit: &dyn Fn() -> bool) -> io::Result<()> {
+pub fn run_screen(session: &mut Session, color: bool, should_quit: &dyn Fn() -> bool) -> io::Result<()> {
+    ratatui::crossterm::style::force_color_output(color);
     // This also makes a panic restore the terminal.
     let result =
         ratatui::try_init().and_then(|mut terminal| Screen::new(session).run(&mut terminal, should_quit));

@@ -47,7 +47,7 @@ impl Debug {
         let mut session = Session::new(&image, self.limits.get());
         if self.script.is_none() && io::stdin().is_terminal() && io::stdout().is_terminal() {
             signal::catch();
-            run_screen(&mut session, &signal::has_come)
+            run_screen(&mut session, output::has_color(&io::stdout()), &signal::has_come)
                 .map_err(|error| Error::new(format!("cannot use the terminal: {}", reason(&error))))?;
             return Ok(Exit::Success);
         }
