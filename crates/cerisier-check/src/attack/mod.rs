@@ -46,9 +46,15 @@ use crate::Unfit;
 const BATCH: u64 = 128;
 /// How many of a batch's successful plans are compiled, in search of the shortest adversary.
 const CANDIDATES: usize = 4;
-/// An adversary with more instructions is kept in hand for some more batches, in case a shorter one turns up.
-const SHORT: usize = 40;
-const PATIENCE: u32 = 16;
+
+/// For how many more batches to hope for a shorter adversary than one of this many instructions.
+fn patience(instructions: usize) -> u32 {
+    match instructions {
+        ..=40 => 0,
+        41..=60 => 12,
+        _ => 64,
+    }
+}
 
 /// A search in progress. It runs on the current rayon thread pool.
 ///
@@ -120,11 +126,14 @@ impl<'a> Search<'a> {
         should_stop: &(dyn Fn() -> bool + Sync),
         report: &mut dyn FnMut(Progress),
     ) -> Summary {
-        let mut patience = PATIENCE;
+        let mut waited = 0;
         self.summary.finding = Finding::confirm(&self.target, vec![Instr::Halt.encode().into()]);
-        while self.summary.progress.runs < runs && !should_stop() && patience > 0 {
-            if self.summary.finding.as_ref().is_some_and(|finding| finding.words().len() <= SHORT) {
-                break;
+        while self.summary.progress.runs < runs && !should_stop() {
+            if let Some(finding) = &self.summary.finding {
+                if waited >= patience(finding.words().len()) {
+                    break;
+                }
+                waited += 1;
             }
             let first = self.summary.progress.runs;
             let numbers = first..runs.min(first.saturating_add(BATCH));
@@ -134,7 +143,6 @@ impl<'a> Search<'a> {
                 .map(|number| self.attempt(number))
                 .collect();
             self.digest(outcomes);
-            patience -= u32::from(self.summary.finding.is_some());
             report(self.summary.progress);
         }
         self.summary.finding = self.summary.finding.or_else(|| Finding::from_sample(&self.target));

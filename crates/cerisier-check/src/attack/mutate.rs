@@ -9,8 +9,9 @@ use super::corpus::Corpus;
 use super::plan::{Move, Plan, enclave_of, own_enclave, with_enclave};
 use super::target::Target;
 
-/// A longer plan would not compile to an adversary that anyone wants to read.
+/// A longer plan would not compile to an adversary that anyone wants to read, unless it is a loop.
 const MAX_MOVES: usize = 24;
+const MAX_REPEATS: usize = 70;
 
 struct Mutator<'a> {
     target: &'a Target<'a>,
@@ -37,6 +38,10 @@ pub fn vary(target: &Target, corpus: &Corpus, rng: &mut Rng) -> Plan {
     let Mutator { mut plan, rng, .. } = mutator;
     plan.extend(vec![Move::Improvise; rng.usize(..5)]);
     plan.truncate(MAX_MOVES.max(corpus.sample.plan.len() + 8));
+    // The same call over and over runs a counter or a buffer to its end.
+    if let Some(last) = rng.choice(0..plan.len()).filter(|&last| is_call(&plan[last]) && rng.u8(..32) == 0) {
+        plan.splice(last.., vec![plan[last].clone(); rng.usize(4..=MAX_REPEATS)]);
+    }
     plan
 }
 

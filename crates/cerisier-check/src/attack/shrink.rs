@@ -1,21 +1,38 @@
 //! From a plan that breaks a contract to a short adversary that does: fewer moves, then fewer instructions.
 
+use std::ops::Range;
+
 use cerisier_emu::Place;
 use cerisier_isa::{Instr, Reg};
 
 use super::finding::Finding;
-use super::link::{Line, Program};
+use super::link::{Label, Line, Program};
 use super::lower::lower;
 use super::plan::{Call, Move, Plan};
 use super::play::play;
 use super::target::Target;
 
+/// Past this many moves, trying every pair takes longer than the search did.
+const MAX_PAIRED: usize = 16;
+
+/// A way to make a plan simpler.
+enum Cut {
+    Moves(Range<usize>),
+    /// A call and its return, with other moves between them, can only go together.
+    Pair(usize, usize),
+    Input {
+        call: usize,
+        input: usize,
+    },
+    Hoarding(usize),
+}
+
 /// The adversary for `plan`, if code can be found that really does what the plan says.
 pub fn exploit(target: &Target, plan: &Plan) -> Option<Finding> {
     let short = shorten_plan(target, plan.clone());
-    let program = [&short, plan]
-        .into_iter()
-        .find_map(|plan| compile(target, plan).filter(|program| replay(target, program).is_some()))?;
+    let mut programs =
+        [&short, plan].into_iter().filter_map(|plan| compile(target, plan)).flat_map(with_loops);
+    let program = programs.find(|program| replay(target, program).is_some())?;
     Finding::confirm(target, shorten_code(target, program).link()?)
 }
 
@@ -25,44 +42,81 @@ fn compile(target: &Target, plan: &Plan) -> Option<Program> {
         .and_then(|outcome| lower(target, &outcome.script))
 }
 
-/// Takes any simpler plan that still succeeds and needs no more code, until there is none.
+/// Makes each cut that leaves the plan successful and its code no longer, until there is none.
 fn shorten_plan(target: &Target, mut plan: Plan) -> Plan {
     let cost =
         |plan: &Plan| Some(compile(target, plan)?.turns.iter().map(|turn| turn.lines.len()).sum::<usize>());
     let mut best = cost(&plan).unwrap_or(usize::MAX);
-    loop {
-        let simpler = simpler_plans(&plan)
-            .find_map(|simpler| Some((cost(&simpler).filter(|&cost| cost <= best)?, simpler)));
-        let Some(simpler) = simpler else { return plan };
-        (best, plan) = simpler;
+    let mut is_simpler = true;
+    while std::mem::take(&mut is_simpler) {
+        for cut in cuts(&plan) {
+            let Some(simpler) = cut.apply(&plan) else { continue };
+            if let Some(cost) = cost(&simpler).filter(|&cost| cost <= best) {
+                (best, plan, is_simpler) = (cost, simpler, true);
+            }
+        }
+    }
+    plan
+}
+
+/// Each kind of cut from the back, so that making one does not move the next.
+fn cuts(plan: &Plan) -> Vec<Cut> {
+    let positions = || (0..plan.len()).rev();
+    let mut cuts: Vec<_> = [8, 4, 3, 2, 1]
+        .into_iter()
+        .flat_map(|length| positions().map(move |first| Cut::Moves(first..first + length)))
+        .collect();
+    for (call, step) in plan.iter().enumerate() {
+        let inputs = if let Move::Call(call) = step { call.inputs.len() } else { continue };
+        cuts.extend((0..inputs).rev().map(|input| Cut::Input { call, input }).chain([Cut::Hoarding(call)]));
+    }
+    let paired = positions().filter(|_| plan.len() <= MAX_PAIRED);
+    cuts.extend(
+        paired.flat_map(|second| (0..second.saturating_sub(1)).map(move |first| Cut::Pair(first, second))),
+    );
+    cuts
+}
+
+impl Cut {
+    /// The simpler plan, if the cut still has something to take.
+    fn apply(&self, plan: &Plan) -> Option<Plan> {
+        let mut plan = plan.clone();
+        match (self, plan.len()) {
+            (Cut::Moves(moves), length) if moves.end <= length => _ = plan.drain(moves.clone()),
+            (&Cut::Pair(first, second), length) if second < length => {
+                _ = [second, first].map(|position| plan.remove(position))
+            }
+            (&Cut::Input { call, input }, _) => match plan.get_mut(call)? {
+                Move::Call(call) if input < call.inputs.len() => _ = call.inputs.remove(input),
+                _ => return None,
+            },
+            (&Cut::Hoarding(call), _) => match plan.get_mut(call)? {
+                Move::Call(Call { hoards: hoards @ true, .. }) => *hoards = false,
+                _ => return None,
+            },
+            _ => return None,
+        }
+        Some(plan)
     }
 }
 
-fn simpler_plans(plan: &Plan) -> impl Iterator<Item = Plan> {
-    let without = |dropped: &dyn Fn(usize) -> bool| {
-        (0..plan.len()).filter(|&index| !dropped(index)).map(|index| plan[index].clone()).collect()
+/// `program` cut off after each early turn, which then calls back to itself; and last `program` whole.
+/// That makes a loop of a long row of like calls.
+fn with_loops(program: Program) -> Vec<Program> {
+    const MIN_SAVED: usize = 4;
+    let looped = |last: usize| {
+        let mut looped = Program { turns: program.turns[..=last].to_vec(), ..program.clone() };
+        for turn in &mut looped.turns {
+            turn.lines.retain(|line| !matches!(line, Line::Divert { to: Label::Turn(to), .. } if *to > last));
+            for line in &mut turn.lines {
+                if let Line::Point(_, Label::Turn(to)) = line {
+                    *to = last.min(*to);
+                }
+            }
+        }
+        looped
     };
-    let runs = [8, 4, 3, 2, 1].into_iter().flat_map(|length| {
-        (0..(plan.len() + 1).saturating_sub(length)).map(move |first| first..first + length)
-    });
-    // A call and its return, with other moves between them, can only go together.
-    let pairs = (0..plan.len().min(32))
-        .flat_map(|second| (0..second.saturating_sub(1)).map(move |first| [first, second]));
-    let plainer = plan.iter().enumerate().flat_map(move |(index, step)| {
-        plainer_moves(step)
-            .into_iter()
-            .map(move |plainer| [&plan[..index], &[plainer], &plan[index + 1..]].concat())
-    });
-    let runs = runs.map(move |run| without(&|index| run.contains(&index)));
-    runs.chain(pairs.map(move |pair| without(&|index| pair.contains(&index)))).chain(plainer)
-}
-
-fn plainer_moves(step: &Move) -> Vec<Move> {
-    let Move::Call(call) = step else { return Vec::new() };
-    let mut calls = vec![call.clone(); call.inputs.len()];
-    calls.iter_mut().enumerate().for_each(|(input, call)| _ = call.inputs.remove(input));
-    calls.extend(call.hoards.then(|| Call { hoards: false, ..call.clone() }));
-    calls.into_iter().map(Move::Call).collect()
+    (0..program.turns.len().saturating_sub(MIN_SAVED).min(8)).map(looped).chain([program.clone()]).collect()
 }
 
 /// Removes each line that the violation does not need. The final `halt` stays, so that the code never just runs out.

@@ -59,7 +59,7 @@ impl<'a> Target<'a> {
         let (monitor, body) = (Monitor::new(image), adversary.base..adversary.code_end - scratch);
         let (mut start, prologue) = first_control(image, adversary, &monitor)?;
         let sample = Sample::record(&start, adversary, body.clone());
-        for (addr, _) in image.words_in(adversary.code()).filter(|(_, word)| word.is_int()) {
+        for (addr, _) in image.words_in(adversary.code()) {
             start.set(Place::Mem(addr), Word::ZERO);
         }
         let mut target = Target {
