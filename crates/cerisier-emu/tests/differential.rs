@@ -6,7 +6,7 @@ use cerisier_emu::{Limits, Machine, Place, Step};
 use cerisier_isa::{Instr, Operand, Reg};
 use fastrand::Rng;
 
-const PROGRAMS: u64 = 6000;
+const PROGRAMS: u64 = 15_000;
 
 /// How often the runs met each case that the fast loop could get wrong.
 #[derive(Debug, Default)]

@@ -153,22 +153,28 @@ fn hashing() {
         };
         write_lines("plain.s", enclave());
         write_lines("measured.s", enclave().chain(["%define id identity(code, end)".into()]));
+        write_lines("idle.s", ["halt".into()].into_iter().chain(enclave()));
         cerisier("asm plain.s --strip");
+        cerisier("asm idle.s --strip");
         let seconds = |arguments| cerisier(arguments).seconds;
-        row(
-            &format!("`einit` of 10^{power} words"),
-            ratio(21, || seconds("emu plain.bin"), bare),
-            "times bare SHA3",
-            2.0,
-        );
-        let added = || seconds("asm measured.s --strip -o -") - seconds("asm plain.s --strip -o -");
-        row(
-            &format!("`identity` of 10^{power} words, added to assembling them"),
-            ratio(21, added, bare),
-            "times bare SHA3",
-            2.0,
-        );
-        let whole = ratio(21, || seconds("asm measured.s --strip -o -"), bare);
-        row(&format!("`identity` of 10^{power} words, with assembling them"), whole, "times bare SHA3", 2.0);
+        let cases = [
+            ("einit", "emu plain.bin", "emu idle.bin"),
+            ("identity", "asm measured.s --strip -o -", "asm plain.s --strip -o -"),
+        ];
+        for (name, with, without) in cases {
+            let (whole, added) = (|| seconds(with), || seconds(with) - seconds(without));
+            row(
+                &format!("`{name}` of 10^{power} words, what it adds"),
+                ratio(21, added, bare),
+                "times bare SHA3",
+                2.0,
+            );
+            row(
+                &format!("`{name}` of 10^{power} words, whole process"),
+                ratio(21, whole, bare),
+                "times bare SHA3",
+                2.0,
+            );
+        }
     }
 }

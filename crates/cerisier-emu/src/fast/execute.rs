@@ -74,6 +74,20 @@ impl Core<'_> {
                         break at(addr).into();
                     }
                 }
+                Op::LtJnz { dst, x, y, target } => {
+                    let is_less = rest.next().and_then(|_| Some(self.int(x)? < self.int(y)?))?;
+                    let target = self.get(target).copy()?;
+                    self.set(dst, is_less)?;
+                    if is_less {
+                        break target;
+                    }
+                }
+                Op::LtTally { dst, x, y, sum } => {
+                    let is_less = rest.next().and_then(|_| Some(self.int(x)? < self.int(y)?))?;
+                    let total = self.int(sum)?.checked_add(is_less.into())?;
+                    self.set(dst, is_less)?;
+                    self.set(sum, total)?; // It holds a small integer, so this cannot give up.
+                }
                 Op::Count { dst, by, target } => {
                     let count = rest.next().and_then(|_| self.int(dst)?.checked_add(by))?;
                     let target = self.get(target).copy()?;

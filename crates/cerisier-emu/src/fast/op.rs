@@ -80,6 +80,10 @@ pub enum Op {
     PointJnz { dst: Gpr, condition: Gpr, addr: u32 },
     /// `IncreaseInt`, then `jnz target dst`: the end of a counted loop.
     Count { dst: Gpr, target: Gpr, by: i64 },
+    /// `Lt`, then `jnz target dst`: a comparison that branches.
+    LtJnz { dst: Gpr, x: Gpr, y: Gpr, target: Gpr },
+    /// `Lt`, then `add sum sum dst`: a comparison that counts.
+    LtTally { dst: Gpr, x: Gpr, y: Gpr, sum: Gpr },
 }
 
 const _: () = assert!(size_of::<Op>() == 16);
@@ -121,6 +125,14 @@ pub fn translate(instrs: &[Instr], addr: u32, addr_max: u32) -> (Op, usize) {
             _ => (Op::IncreaseInt { dst, by }, 1),
         },
         (Op::Add { dst, x, y: by }, _) if x == dst => (Op::Increase { dst, by }, 1),
+        (Op::Lt { dst, x, y }, Some(Op::Jnz { target, condition })) if condition == dst && target != dst => {
+            (Op::LtJnz { dst, x, y, target }, 2)
+        }
+        (Op::Lt { dst, x, y }, Some(Op::Add { dst: sum, x: same, y: by }))
+            if by == dst && same == sum && sum != dst =>
+        {
+            (Op::LtTally { dst, x, y, sum }, 2)
+        }
         (first, _) => (first, 1),
     }
 }

@@ -33,7 +33,9 @@ pub fn program(seed: u64) -> Image {
         registers.iter().for_each(|(reg, word)| image.set_register(*reg, word.clone()));
         image
     };
-    for _ in 0..generator.rng.usize(..60) {
+    // Half the programs stay nearly as they were drawn: failing steps need testing as much as long runs.
+    let repairs = if generator.rng.bool() { 60 } else { 3 };
+    for _ in 0..generator.rng.usize(..repairs) {
         let mut machine = Machine::new(&build(&code), Limits::DEFAULT.with_max_steps(100));
         let last = std::iter::from_fn(|| machine.step()).filter(|step| step.instr.is_some()).last();
         let culprit = last.and_then(|step| step.addr()).filter(|_| machine.steps() < 100);
@@ -76,17 +78,23 @@ impl Generator {
     }
 
     fn idiom(&mut self) -> Vec<Instr> {
-        let (r, other, counter) = (self.reg(), self.reg(), self.reg());
+        let (r, counter) = (self.reg(), self.reg());
+        let other = if self.rng.u8(..6) == 0 { counter } else { self.reg() };
         let here = [Instr::Mov(r, Reg::PC.into()), Instr::Lea(r, self.rng.i64(-12..8).into())];
         let then = |last: Instr| here.iter().cloned().chain([last]).collect();
-        match self.rng.u8(..16) {
+        match self.rng.u8(..18) {
             0 => here.to_vec(),
             1 => then(Instr::Restrict(r, self.perm())),
             2 => then(Instr::Jmp(r)),
             3 | 4 => then(Instr::Jnz(r, other)),
             5 | 6 => then(Instr::Store(r, self.instr().encode().into())),
             7 => vec![Instr::Sub(counter, counter.into(), self.int().into()), Instr::Jnz(other, counter)],
-            8 => vec![Instr::Lt(counter, self.value(), self.value()), Instr::Jnz(other, self.reg())],
+            8 => vec![Instr::Lt(counter, r.into(), self.value()), Instr::Jnz(other, counter)],
+            10 => vec![
+                Instr::Lt(counter, r.into(), self.value()),
+                Instr::Add(other, other.into(), counter.into()),
+            ],
+            11 => vec![Instr::Lea(Reg::PC, self.rng.i64(-10..60).into())],
             9 => vec![Instr::EInit(Reg::new(6).unwrap(), Reg::new(7).unwrap())],
             _ => vec![self.instr()],
         }
