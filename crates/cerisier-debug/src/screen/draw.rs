@@ -170,7 +170,9 @@ impl Screen<'_, '_> {
             return vec![Line::from(format!(" {reg} holds no capability")).dim()];
         };
         let last_first = i64::from(view.image.addr_max.saturating_sub(height as u32));
-        let first = (i64::from(cap.addr) - height as i64 / 2 + scroll).clamp(0, last_first) as u32;
+        // A capability that points far outside its bounds says more through them than through its address.
+        let centre = if range.is_empty() { cap.addr } else { cap.addr.clamp(range.start, range.end) };
+        let first = (i64::from(centre) - height as i64 / 2 + scroll).clamp(0, last_first) as u32;
         let lines = (first..view.image.addr_max).take(height).map(|addr| {
             let bar = match (addr == range.start, addr + 1 == range.end) {
                 _ if !range.contains(&addr) => ' ',
