@@ -86,6 +86,13 @@ fn interpreter() {
         let cost = in_lua_steps(steps(file), || cerisier(&format!("emu {file}")).seconds);
         row(&format!("`{file}`, a step"), cost, "Lua steps", target);
     }
+    std::fs::write(
+        "watched.s",
+        project_file("crates/cerisier/benches/programs/calls.s") + "%invariant mem[1000] == 0",
+    )
+    .unwrap();
+    let cost = in_lua_steps(steps("watched.s"), || cerisier("emu watched.s").seconds);
+    println!("| `calls.s` with an invariant, a step | {cost:.0} Lua steps | none | |");
     if is_installed("luajit") {
         let steps = steps("arith.s");
         let cost = ratio(ROUNDS, || cerisier("emu arith.s").seconds / steps, || lua_step("luajit", "-joff"));
