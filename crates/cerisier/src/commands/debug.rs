@@ -46,7 +46,7 @@ impl Debug {
         let image = self.source.load_with(&self.file, self.adversary.as_deref())?.image;
         let mut session = Session::new(&image, self.limits.get());
         if self.script.is_none() && io::stdin().is_terminal() && io::stdout().is_terminal() {
-            signal::catch();
+            signal::catch_briefly();
             run_screen(&mut session, output::has_color(&io::stdout()), &signal::has_come)
                 .map_err(|error| Error::new(format!("cannot use the terminal: {}", reason(&error))))?;
             return Ok(Exit::Success);
