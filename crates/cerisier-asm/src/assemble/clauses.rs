@@ -20,6 +20,16 @@ impl Assembler<'_> {
         for placed in std::mem::take(&mut self.layout.directives) {
             self.apply(image, placed, &mut assignments);
         }
+        let private = image.contracts.iter().find(|clause| matches!(clause.item, Contract::Private(_)));
+        if let Some(private) = private.filter(|_| image.adversary.is_none() && !self.has_errors()) {
+            let warning = Diagnostic::warning("without an `%adversary`, this contract is never checked");
+            self.report(
+                warning
+                    .at(private.span, "")
+                    .note("it says what the code in `%adversary base code_end end` cannot reach"),
+                None,
+            );
+        }
         let mut from_regfile = [None; Reg::COUNT];
         for statement in regfile {
             self.apply(image, Placed { addr: 0, statement, context: Context::default() }, &mut from_regfile);
