@@ -92,10 +92,12 @@ impl Corpus {
         }
     }
 
-    /// A plan to vary, with a leaning to those whose features few runs reach.
+    /// A plan to vary, with a leaning to short ones whose features few runs reach.
     pub fn pick(&self, rng: &mut Rng) -> &Entry {
         let holders = &self.holders[rng.usize(..self.holders.len())];
         let contestants = (0..3).filter_map(|_| rng.choice(holders));
-        contestants.min_by_key(|holder| holder.hits).map_or(&self.sample, |holder| &holder.entry)
+        contestants
+            .min_by_key(|holder| holder.hits * (holder.entry.plan.len() as u64).pow(2))
+            .map_or(&self.sample, |holder| &holder.entry)
     }
 }

@@ -39,7 +39,7 @@ pub fn vary(target: &Target, corpus: &Corpus, rng: &mut Rng) -> Plan {
     plan.extend(vec![Move::Improvise; rng.usize(..5)]);
     plan.truncate(MAX_MOVES.max(corpus.sample.plan.len() + 8));
     // The same call over and over runs a counter or a buffer to its end.
-    if let Some(last) = rng.choice(0..plan.len()).filter(|&last| is_call(&plan[last]) && rng.u8(..32) == 0) {
+    if let Some(last) = rng.choice(0..plan.len()).filter(|&last| is_call(&plan[last]) && rng.u8(..64) == 0) {
         plan.splice(last.., vec![plan[last].clone(); rng.usize(4..=MAX_REPEATS)]);
     }
     plan
