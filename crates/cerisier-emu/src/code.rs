@@ -28,7 +28,7 @@ impl Code {
     #[inline]
     pub fn decode(&mut self, addr: u32, memory: &Memory) {
         if self.instr(addr).is_none() {
-            self.page(addr).instrs[offset(addr)] = memory.get(addr).as_int().as_ref().and_then(Instr::decode);
+            self.page(addr).instrs[offset(addr)] = memory.get(addr).as_instr();
         }
     }
 
@@ -45,7 +45,7 @@ impl Code {
         if matches!(page.ops[first], Op::Unseen) {
             let window = (addr..addr_max).take(MAX_FUSED.min(PAGE_WORDS - first));
             let instrs: SmallVec<[_; MAX_FUSED]> =
-                window.map_while(|addr| Instr::decode(&memory.get(addr).as_int()?)).collect();
+                window.map_while(|addr| memory.get(addr).as_instr()).collect();
             let (op, covered) = op::translate(&instrs, addr, addr_max);
             page.ops[first] = op;
             page.instrs[first..first + covered]

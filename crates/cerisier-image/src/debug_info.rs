@@ -5,7 +5,7 @@ use std::ops::Range;
 use cerisier_isa::Int;
 use serde::{Deserialize, Serialize};
 
-use crate::{Sources, Span};
+use crate::{Position, Sources, Span};
 
 /// Symbols and source.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -94,6 +94,11 @@ impl DebugInfo {
         let origin = self.origin(addr)?;
         let outermost = self.backtrace(origin).filter(|(_, expansion)| expansion.is_macro).last();
         Some(outermost.map_or(origin.span, |(_, call)| call.span))
+    }
+
+    /// Where that line starts.
+    pub fn position(&self, addr: u32) -> Option<Position<'_>> {
+        self.sources.position(self.statement(addr)?)
     }
 
     /// The value of a label or constant, by its full name.

@@ -86,7 +86,7 @@ impl<'a> Names<'a> {
 
     /// A word as an instruction if it is one.
     pub fn instr_or_word(&self, word: &Word) -> impl Display {
-        fmt::from_fn(move |f| match word.as_int().as_ref().and_then(Instr::decode) {
+        fmt::from_fn(move |f| match word.as_instr() {
             Some(instr) => self.instr(&instr).fmt(f),
             None => self.word(word).fmt(f),
         })

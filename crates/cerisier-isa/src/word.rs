@@ -8,7 +8,7 @@ use std::sync::Arc;
 use dashu_int::IBig;
 
 use crate::int::{self, IntRepr};
-use crate::{Int, Perm};
+use crate::{Instr, Int, Perm};
 
 /// The largest otype that any machine has.
 pub const MAX_OTYPE: u32 = (1 << 24) - 1;
@@ -135,6 +135,11 @@ impl Word {
     #[inline]
     pub fn as_i64(&self) -> Option<i64> {
         if let Repr::Plain { head: INT, tail } = self.0 { Some(tail as i64) } else { None }
+    }
+
+    /// The instruction, if this is the encoding of one.
+    pub fn as_instr(&self) -> Option<Instr> {
+        Instr::decode(&self.as_int()?)
     }
 
     /// The capability or seal range, if this is one and is not sealed.

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use cerisier_emu::{Machine, Place};
-use cerisier_isa::{Cap, Instr, Perm, Reg, Word};
+use cerisier_isa::{Cap, Perm, Reg, Word};
 use fastrand::Rng;
 
 use super::mutate::{integer, tamper, tweak};
@@ -98,7 +98,7 @@ impl<'a> Chooser<'a> {
         let through =
             self.held(is_foreign).filter(|_| self.rng.u8(..4) > 0).or_else(|| self.held(is_writable))?;
         let addr = self.address_in(through.word.as_cap()?)?;
-        let word = match self.machine.memory(addr).as_int().as_ref().and_then(Instr::decode) {
+        let word = match self.machine.memory(addr).as_instr() {
             Some(_) if self.rng.bool() => {
                 return tamper(self.target, &(addr.saturating_sub(1)..addr + 1), self.rng);
             }

@@ -112,11 +112,7 @@ fn write_line(source: &mut String, word: &Word, remarks: Remarks) {
     if let Some(arrival) = remarks.arrival {
         _ = writeln!(source, "\n; {arrival}");
     }
-    let statement = word
-        .as_int()
-        .as_ref()
-        .and_then(Instr::decode)
-        .map_or_else(|| format!("#{word}"), |instr| instr.to_string());
+    let statement = word.as_instr().map_or_else(|| format!("#{word}"), |instr| instr.to_string());
     _ = match remarks.effect {
         Some(effect) => writeln!(source, "    {statement:<27} ; {effect}"),
         None => writeln!(source, "    {statement}"),

@@ -195,7 +195,7 @@ fn is_call(step: &Move) -> bool {
 
 /// A store that changes an immediate in `code`, past its first word, or makes an instruction do nothing.
 pub fn tamper(target: &Target, code: &Range<u32>, rng: &mut Rng) -> Option<Move> {
-    let original = |addr: u32| Instr::decode(&target.image.word(addr).as_int()?);
+    let original = |addr: u32| target.image.word(addr).as_instr();
     let has_number = |instr: &Instr| {
         !matches!(instr, Instr::Lea(..) | Instr::Restrict(..))
             && instr.operands().any(|operand| matches!(operand, Operand::Imm(int) if !int.is_zero()))

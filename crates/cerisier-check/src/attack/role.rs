@@ -25,8 +25,7 @@ pub enum Role {
 /// The role of the word in `reg`, as the code from `addr` on treats it and its copies.
 pub fn infer(machine: &Machine, addr: u32, reg: Reg) -> Role {
     let (mut copies, mut guess) = (RegSet::from_iter([reg]), Role::Unknown);
-    let code =
-        (addr..addr.saturating_add(HORIZON)).map_while(|addr| Instr::decode(&machine.memory(addr).as_int()?));
+    let code = (addr..addr.saturating_add(HORIZON)).map_while(|addr| machine.memory(addr).as_instr());
     for instr in code {
         let is_copy = |reg: &Reg| copies.contains(*reg);
         let is_read = instr.reads().any(|reg| is_copy(&reg));

@@ -147,7 +147,7 @@ impl Recorder<'_, '_> {
 
     fn frame_at(&self, addr: Option<u32>) -> Frame {
         let debug = &self.view.image.debug;
-        let position = addr.and_then(|addr| debug.sources.position(debug.statement(addr)?));
+        let position = addr.and_then(|addr| debug.position(addr));
         Frame {
             party: self.parties.current,
             next: self.parties.current,

@@ -113,13 +113,12 @@ impl Screen<'_, '_> {
 
     fn source_position(&self) -> Option<Position<'_>> {
         let debug = &self.session.view.image.debug;
-        debug.sources.position(debug.statement(self.session.history.machine().pc()?.addr)?)
+        debug.position(self.session.history.machine().pc()?.addr)
     }
 
     fn source(&self, here: Position, height: usize) -> Vec<Line<'static>> {
         let debug = &self.session.view.image.debug;
-        let stops =
-            self.session.stops.addrs().filter_map(|addr| debug.sources.position(debug.statement(addr)?));
+        let stops = self.session.stops.addrs().filter_map(|addr| debug.position(addr));
         let stops: Vec<usize> =
             stops.filter(|stop| stop.file.span() == here.file.span()).map(|stop| stop.line).collect();
         let numbers = (here.line.saturating_sub(height / 2).max(1)..).take(height);

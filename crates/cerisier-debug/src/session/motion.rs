@@ -92,7 +92,7 @@ impl Session<'_> {
             format!("after step {}", self.history.now())
         };
         let Some(pc) = run.machine().pc() else { return format!("{when}; pc is no capability\n") };
-        let position = debug.statement(pc.addr).and_then(|span| debug.sources.position(span));
+        let position = debug.position(pc.addr);
         let source = position
             .map_or(String::new(), |position| format!(" ({}:{})", position.file.name(), position.line));
         let next = self.view.names.instr_or_word(run.machine().memory(pc.addr));

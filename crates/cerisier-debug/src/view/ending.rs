@@ -191,7 +191,7 @@ impl View<'_> {
 }
 
 fn instr_at(machine: &Machine, addr: u32) -> Option<Instr> {
-    Instr::decode(&machine.memory(addr).as_int()?)
+    machine.memory(addr).as_instr()
 }
 
 /// The jump just before the last step, if that is what came before it.

@@ -137,7 +137,7 @@ fn write_summary(out: &mut impl Write, image: &Image, summary: &Summary, seed: u
     )?;
     let (debug, names) = (&image.debug, Names::new(&image.debug));
     for range in summary.unreached.iter().take(MAX_UNREACHED_SHOWN) {
-        let position = debug.statement(range.start).and_then(|span| debug.sources.position(span));
+        let position = debug.position(range.start);
         let position =
             position.map_or(String::new(), |position| format!("{}:{}", position.file.name(), position.line));
         let more = if range.len() > 1 { format!(", and {} more", range.len() - 1) } else { String::new() };

@@ -139,8 +139,7 @@ impl Side {
 
     fn describe(&self, addr: u32) -> String {
         let (debug, word) = (&self.image.debug, self.image.word(addr));
-        let (names, position) =
-            (Names::new(debug), debug.statement(addr).and_then(|span| debug.sources.position(span)));
+        let (names, position) = (Names::new(debug), debug.position(addr));
         let source = position.map(|position| format!(", from {position}")).unwrap_or_default();
         format!("{} is `{}`{source}", names.cell(addr), names.contents(addr, word))
     }
