@@ -6,7 +6,7 @@ use std::fmt::{self, Display};
 use cerisier_isa::hash::Fingerprint;
 use cerisier_isa::{Instr, Int, Word};
 
-use crate::DebugInfo;
+use crate::{DebugInfo, Identity};
 
 /// Integers up to this size are shown in full.
 const SHORT_BITS: u64 = 128;
@@ -18,6 +18,8 @@ const MAX_OFFSET: u32 = 99_999;
 pub struct Names<'a> {
     debug: &'a DebugInfo,
     long_integers: HashMap<&'a Int, &'a str>,
+    /// Whether a long integer that has no name is written in full.
+    is_exact: bool,
 }
 
 impl<'a> Names<'a> {
@@ -27,7 +29,14 @@ impl<'a> Names<'a> {
             debug.constants.iter().rev().map(|constant| (&constant.value, constant.name.as_str()));
         let identities = debug.identities.iter().map(|identity| (&identity.value, identity.name.as_str()));
         let long_integers = constants.chain(identities).filter(|(int, _)| int.bits() > SHORT_BITS).collect();
-        Names { debug, long_integers }
+        Names { debug, long_integers, is_exact: false }
+    }
+
+    /// For text that is to be assembled again: a long integer is the name of one of `identities`, or else in full.
+    pub fn exact(debug: &'a DebugInfo, identities: &'a [Identity]) -> Names<'a> {
+        let long_integers =
+            identities.iter().map(|identity| (&identity.value, identity.name.as_str())).collect();
+        Names { debug, long_integers, is_exact: true }
     }
 
     /// `main`, `main+3`, or the number where no label is near.
@@ -56,6 +65,7 @@ impl<'a> Names<'a> {
             }
             match self.long_integers.get(int) {
                 Some(name) => f.write_str(name),
+                None if self.is_exact => int.fmt(f),
                 None => {
                     let sign = if int.is_negative() { "-" } else { "" };
                     write!(f, "{sign}<{:.16}, {} bits>", Fingerprint::of(int), int.bits())
