@@ -19,6 +19,8 @@ const MAX_MESSAGE_CHARS: usize = 400;
 #[must_use]
 pub struct Diagnostic {
     is_error: bool,
+    /// Whether a definition from another file could mend it.
+    lacks_name: bool,
     message: String,
     labels: Vec<(Span, String)>,
     notes: Vec<String>,
@@ -34,7 +36,13 @@ pub struct Report {
 impl Diagnostic {
     /// An error that points nowhere yet.
     pub fn error(message: impl Into<String>) -> Diagnostic {
-        Diagnostic { is_error: true, message: message.into(), labels: Vec::new(), notes: Vec::new() }
+        Diagnostic {
+            is_error: true,
+            lacks_name: false,
+            message: message.into(),
+            labels: Vec::new(),
+            notes: Vec::new(),
+        }
     }
 
     /// A warning that points nowhere yet.
@@ -57,6 +65,10 @@ impl Diagnostic {
     pub fn notes(mut self, notes: impl IntoIterator<Item = String>) -> Diagnostic {
         self.notes.extend(notes);
         self
+    }
+
+    pub(crate) fn lacking_name(self, lacks_name: bool) -> Diagnostic {
+        Diagnostic { lacks_name, ..self }
     }
 
     /// Whether this is an error and not a warning.
@@ -135,6 +147,11 @@ impl Report {
     /// The diagnostics, in source order.
     pub fn diagnostics(&self) -> &[Diagnostic] {
         &self.diagnostics
+    }
+
+    /// Whether each error is a name that is not defined, as in a file that is meant to be included.
+    pub fn lacks_only_names(&self) -> bool {
+        self.diagnostics.iter().all(|diagnostic| diagnostic.lacks_name || !diagnostic.is_error)
     }
 
     /// The files that their spans refer to.

@@ -29,12 +29,25 @@ pub struct Options {
     pub defines: Vec<String>,
     /// Lines of the form `r1 := word`.
     pub regfile: Option<Source>,
+    /// How the program's own files are read. Programs of the Cerise interpreter also need [`Boot::Cerise`].
+    pub dialect: Dialect,
     /// The registers that nothing sets.
     pub boot: Boot,
     /// `AddrMax`.
     pub mem_size: Option<u32>,
     /// `OTypeMax`.
     pub otype_max: Option<u32>,
+}
+
+/// A way to read source. The built-in library, contracts and `%if` are read the same in each.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Dialect {
+    /// As the manual describes.
+    #[default]
+    Capasm,
+    /// As the Cerise interpreter does: `docs/cerise.md` lists the differences.
+    Cerise,
 }
 
 /// A convention for the registers at boot.

@@ -18,13 +18,15 @@ mod diagnostic;
 mod disassemble;
 mod input;
 mod library;
+mod lint;
 mod listing;
 mod suggest;
 mod syntax;
 
-pub use assemble::{Assembly, assemble, assemble_adversary, condition};
+pub use assemble::{Assembly, assemble, assemble_adversary, assemble_adversary_in, condition};
 pub use diagnostic::{Diagnostic, Report};
 pub use disassemble::disassemble;
-pub use input::{Boot, Includes, MAX_SOURCE_BYTES, NoIncludes, Options, Source};
+pub use input::{Boot, Dialect, Includes, MAX_SOURCE_BYTES, NoIncludes, Options, Source};
+pub use lint::{lint, overwritten_instruction};
 pub use listing::listing;
 pub use suggest::closest;

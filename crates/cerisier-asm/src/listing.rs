@@ -23,7 +23,7 @@ pub fn listing(image: &Image) -> impl Display {
             let origin = debug.origin(addr);
             write_calls(f, debug, origin, &mut open_calls)?;
             let source = match origin.filter(|_| open_calls.is_empty()) {
-                Some(origin) => debug.sources.text(origin.span).replace('\t', " "),
+                Some(origin) => one_line(debug.sources.text(origin.span)),
                 None => names.contents(addr, word).to_string(),
             };
             row(
@@ -44,6 +44,12 @@ fn row(f: &mut fmt::Formatter<'_>, addr: impl Display, word: &str, source: impl 
 
 fn write_label(f: &mut fmt::Formatter<'_>, label: &Label) -> fmt::Result {
     row(f, "", "", format_args!("{}:", label.name))
+}
+
+/// A statement of the Cerise dialect may take several lines, with comments between.
+fn one_line(statement: &str) -> String {
+    let lines: Vec<_> = statement.lines().filter_map(|line| line.split(';').next()).map(str::trim).collect();
+    lines.join(" ").replace('\t', " ")
 }
 
 fn indent(calls: usize) -> String {
@@ -69,12 +75,7 @@ fn write_calls(
     calls.reverse();
     open.truncate(calls.iter().zip(open.iter()).take_while(|((index, _), open)| index == *open).count());
     for &(index, call) in &calls[open.len()..] {
-        row(
-            f,
-            "",
-            "",
-            format_args!("{}{}", indent(open.len()), debug.sources.text(call.span).replace('\t', " ")),
-        )?;
+        row(f, "", "", format_args!("{}{}", indent(open.len()), one_line(debug.sources.text(call.span))))?;
         open.push(index);
     }
     Ok(())

@@ -6,6 +6,9 @@ use cerisier_isa::{Opcode, OperandKind, Reg};
 const MAX_CANDIDATES: usize = 20_000;
 const MAX_NAME_BYTES: usize = 64;
 
+/// Ends the advice for a form that only the Cerise interpreter has.
+pub(crate) const USE_DIALECT: &str = "`--dialect cerise` reads its files as it does";
+
 /// The candidate that `name` is most likely a slip for, if any is close.
 pub fn closest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let (name, tolerance) = (name.to_ascii_lowercase(), name.len().div_ceil(3));
@@ -52,9 +55,13 @@ pub(crate) fn foreign_instruction(name: &str) -> Option<&'static str> {
     Some(match name.to_ascii_lowercase().as_str() {
         "getl" => "local capabilities",
         "loadu" | "storeu" | "promoteu" => "uninitialised capabilities",
-        "invoke" => "sealed pairs; use `unseal` and `jmp`",
         _ => return None,
     })
+}
+
+/// The instruction that the Cerise interpreter also knows by `name`.
+pub(crate) fn cerise_alias(name: &str) -> Option<Opcode> {
+    name.eq_ignore_ascii_case("move").then_some(Opcode::Mov)
 }
 
 /// What an instruction takes: "`lea cap offset`: a register, then a register or an integer".

@@ -6,7 +6,7 @@ use cerisier_isa::Opcode;
 use super::expand::{MAX_STATEMENTS, Placed, TOO_MANY_STATEMENTS};
 use super::report::arrows;
 use super::{Assembler, Context, Frame, FrameId, Walk};
-use crate::suggest::{count, did_you_mean, foreign_instruction, register_help};
+use crate::suggest::{USE_DIALECT, cerise_alias, count, did_you_mean, foreign_instruction, register_help};
 use crate::syntax::{DIRECTIVES, Expr, MAX_DEPTH, NodeKind, Operands, ParameterKind, StatementKind, Symbol};
 use crate::{Diagnostic, library};
 
@@ -166,6 +166,12 @@ impl Assembler<'_> {
             let error = Diagnostic::error(format!("`{name}` belongs to another Cerise machine")).at(span, "");
             return error.note(format!("the Cerisier machine has no {feature}"));
         }
+        if name.eq_ignore_ascii_case("invoke") {
+            let error = Diagnostic::error(
+                "`invoke` is an instruction of the Cerise interpreter, and not of the paper's machine",
+            );
+            return error.at(span, "").note("open a sealed pair with `unseal`, and enter it with `jmp`");
+        }
         let macros = self
             .tree
             .macros
@@ -177,6 +183,11 @@ impl Assembler<'_> {
         } else if has_percent {
             did_you_mean(name, DIRECTIVES.iter().copied().chain(macros))
                 .map(|advice| advice.replacen('`', "`%", 1))
+        } else if let Some(opcode) = cerise_alias(name) {
+            Some(format!(
+                "did you mean `{}`? The Cerise interpreter has both: {USE_DIALECT}",
+                opcode.mnemonic()
+            ))
         } else if DIRECTIVES.contains(&name) {
             Some(format!("did you mean `%{name}`?"))
         } else {
@@ -185,6 +196,9 @@ impl Assembler<'_> {
             advice.or_else(|| (head == span).then(|| format!("a label ends with a colon: `{name}:`")))
         };
         let kind = if has_percent { "directive or macro `%" } else { "instruction or macro `" };
-        Diagnostic::error(format!("there is no {kind}{name}`")).at(span, "").notes(suggestion)
+        Diagnostic::error(format!("there is no {kind}{name}`"))
+            .at(span, "")
+            .notes(suggestion)
+            .lacking_name(library::defines(name))
     }
 }

@@ -1,12 +1,15 @@
 //! The directives that speak of a run: `%reg`, `%expect` and the contracts.
 
-use cerisier_image::{Adversary, Clause, Condition, Contract, Expectation, Image, Outcome, Span};
-use cerisier_isa::{Cap, Perm, Reg, hash};
+use cerisier_image::{
+    Adversary, Clause, Condition, Contract, Expectation, Image, Outcome, Span, could_be_identity,
+};
+use cerisier_isa::{Cap, Perm, Reg};
 
 use super::declare::defined_twice;
 use super::evaluate::{Reach, Site, Value};
 use super::expand::Placed;
 use super::{Assembler, Context};
+use crate::lint::READ_THE_WORD;
 use crate::suggest::closest;
 use crate::syntax::{Block, ClauseKind, Expr, NodeKind, Operands, Size, Statement, StatementKind};
 use crate::{Boot, Diagnostic};
@@ -19,16 +22,6 @@ impl Assembler<'_> {
         let mut assignments = [None; Reg::COUNT];
         for placed in std::mem::take(&mut self.layout.directives) {
             self.apply(image, placed, &mut assignments);
-        }
-        let private = image.contracts.iter().find(|clause| matches!(clause.item, Contract::Private(_)));
-        if let Some(private) = private.filter(|_| image.adversary.is_none() && !self.has_errors()) {
-            let warning = Diagnostic::warning("without an `%adversary`, this contract is never checked");
-            self.report(
-                warning
-                    .at(private.span, "")
-                    .note("it says what the code in `%adversary base code_end end` cannot reach"),
-                None,
-            );
         }
         let mut from_regfile = [None; Reg::COUNT];
         for statement in regfile {
@@ -103,20 +96,19 @@ impl Assembler<'_> {
                 return None;
             }
         }
-        self.compile(expr, site, false).map(Expectation::Holds)
+        self.compile(expr, site, Reach::Machine).map(Expectation::Holds)
     }
 
     fn contract(&mut self, kind: ClauseKind, operands: Operands, placed: Placed) -> Option<Contract> {
         let (first, site) = (self.tree.operand(operands, 0), placed.site());
         match kind {
             ClauseKind::Seals(key) => {
-                let (identity, condition) =
-                    (self.integer(first, site), self.compile(self.tree.operand(operands, 1), site, true));
+                let (identity, condition) = (
+                    self.integer(first, site),
+                    self.compile(self.tree.operand(operands, 1), site, Reach::Predicate),
+                );
                 let (identity, span) = (identity?, self.tree.root(first).span);
-                if identity.is_negative()
-                    || identity.is_zero()
-                    || !identity.bits().is_multiple_of(hash::BLOCK_BITS)
-                {
+                if !could_be_identity(&identity) {
                     let warning = Diagnostic::warning(
                         "no enclave can have this identity, so the contract is never checked",
                     );
@@ -131,7 +123,7 @@ impl Assembler<'_> {
             ClauseKind::Private => {
                 self.bounds(operands, placed).map(|[base, end]| Contract::Private(base..end))
             }
-            _ => self.compile(first, site, false).map(Contract::Invariant),
+            _ => self.compile(first, site, Reach::Invariant).map(Contract::Invariant),
         }
     }
 
@@ -154,9 +146,33 @@ impl Assembler<'_> {
         Some(bounds)
     }
 
-    /// An expression that may read the machine, and `it` if it is a sealing predicate.
-    pub(super) fn compile(&mut self, expr: Expr, mut site: Site, is_predicate: bool) -> Option<Condition> {
-        site.reach = if is_predicate { Reach::Predicate } else { Reach::Machine };
+    /// Warns of a side of the `&&` or `||` at `index` that speaks of a label, and reads nothing of the machine.
+    pub(super) fn check_operands_read(&mut self, index: u32, operands: &[Value], site: Site) {
+        if !operands.iter().any(|operand| matches!(operand, Value::Word(_))) {
+            return;
+        }
+        let sides = self.tree.expressions_before(index, 2).zip(operands.iter().rev());
+        let mut constants = sides.filter(|(_, value)| matches!(value, Value::Word(_))).map(|(side, _)| side);
+        let culprit = constants.find(|side| {
+            self.tree.nodes[side.start as usize..side.end as usize].iter().any(|node| {
+                let NodeKind::Name(name) = node.kind else { return false };
+                let definition = self.names.look_up(&self.tree, site.context.scope, name);
+                definition.is_some_and(|index| self.names.definitions[index as usize].expr.is_none())
+            })
+        });
+        drop(constants);
+        if let Some(span) =
+            culprit.map(|side| self.tree.root(side).span).filter(|&span| self.diagnostics.wants(span))
+        {
+            let warning =
+                Diagnostic::warning("this part of the contract is a constant, so it checks nothing");
+            self.report(warning.at(span, "").note(READ_THE_WORD), site.context.frame);
+        }
+    }
+
+    /// An expression that may read what `reach` says.
+    pub(super) fn compile(&mut self, expr: Expr, mut site: Site, reach: Reach) -> Option<Condition> {
+        site.reach = reach;
         let (value, span) = (self.value(expr, site), self.tree.root(expr).span);
         match &value {
             Value::Global => self.report(self.mismatch("a condition", &value, span), site.context.frame),

@@ -4,10 +4,10 @@ use cerisier_image::Span;
 use cerisier_isa::Reg;
 
 use super::evaluate::Site;
-use super::names::Definition;
+use super::names::{Definition, ScopeId};
 use super::resolve::Progress;
-use super::{Assembler, Context, Phase, Walk};
-use crate::syntax::{Block, Dialect, Expr, MAX_DEPTH, Size, Statement, StatementKind, Symbol};
+use super::{Assembler, Context, FrameId, Phase, Walk};
+use crate::syntax::{Block, Content, Expr, MAX_DEPTH, NodeKind, Size, Statement, StatementKind, Symbol};
 use crate::{Diagnostic, Source};
 
 impl Size {
@@ -39,8 +39,20 @@ impl Assembler<'_> {
         while let Some((index, context)) = self.next_statement(&mut walks, true) {
             let Statement { kind, span } = self.tree.statement(index);
             match kind {
-                StatementKind::Label(name) => self.define(name, index, context, None),
-                StatementKind::Define { name, expr } => self.define_constant(name, index, context, expr),
+                StatementKind::Label(name) => self.define(name, context.scope, index, context, None),
+                StatementKind::Define { name, expr, is_file_wide } => {
+                    let owner = self.names.owner(context.scope, is_file_wide);
+                    let earlier = self
+                        .names
+                        .own(owner, name)
+                        .map(|index| self.names.definitions[index as usize].statement);
+                    if !(is_file_wide
+                        && earlier == Some(index)
+                        && self.is_same_in_each_call(expr, context.frame))
+                    {
+                        self.define_constant(name, owner, index, context, expr);
+                    }
+                }
                 StatementKind::Size(size, expr) => self.define_size(size, index, context, expr),
                 StatementKind::Macro { index, .. } => self.define_macro(index, context),
                 StatementKind::If { .. } => undecided.push((index, context)),
@@ -91,9 +103,9 @@ impl Assembler<'_> {
         Some(Walk { block, context: Context { scope: scope?, ..outer } })
     }
 
-    fn define(&mut self, name: Symbol, statement: u32, context: Context, expr: Option<Expr>) {
+    fn define(&mut self, name: Symbol, owner: ScopeId, statement: u32, context: Context, expr: Option<Expr>) {
         let definition =
-            Definition { name, statement, context, addr: None, expr, progress: Progress::Waiting };
+            Definition { name, owner, statement, context, addr: None, expr, progress: Progress::Waiting };
         if let Err(first) = self.names.define(definition) {
             let first = self.tree.statement(self.names.definitions[first as usize].statement).span;
             let error = defined_twice(
@@ -105,9 +117,16 @@ impl Assembler<'_> {
         }
     }
 
-    fn define_constant(&mut self, name: Symbol, mut statement: u32, context: Context, mut expr: Expr) {
+    fn define_constant(
+        &mut self,
+        name: Symbol,
+        owner: ScopeId,
+        mut statement: u32,
+        context: Context,
+        mut expr: Expr,
+    ) {
         if !self.names.overrides.is_empty()
-            && let Some(full_name) = self.names.full_name(&self.tree, context.scope, name)
+            && let Some(full_name) = self.names.full_name(&self.tree, owner, name)
             && let Some((replacement, is_used)) = self.names.overrides.get_mut(&full_name)
             && let StatementKind::Word { expr: value, .. } = self.tree.statement(*replacement).kind
         {
@@ -116,7 +135,40 @@ impl Assembler<'_> {
             }
             (statement, expr, *is_used) = (*replacement, value, true);
         }
-        self.define(name, statement, context, Some(expr));
+        self.define(name, owner, statement, context, Some(expr));
+    }
+
+    /// Whether `expr`, in the body of the macro that `frame` calls, uses nothing that belongs to the call.
+    fn is_same_in_each_call(&self, expr: Expr, frame: Option<FrameId>) -> bool {
+        let callee = self.chain(frame).find_map(|frame| frame.callee);
+        callee.is_some_and(|callee| self.is_closed(expr, self.tree.macros[callee as usize].body.clone()))
+    }
+
+    fn is_closed(&self, expr: Expr, body: Block) -> bool {
+        let body = &self.tree.statements[body.start as usize..body.end as usize];
+        let is_label = |name| {
+            body.iter()
+                .any(|statement| matches!(statement.kind, StatementKind::Label(label) if label == name))
+        };
+        self.tree.nodes[expr.start as usize..expr.end as usize].iter().all(|node| match node.kind {
+            NodeKind::Parameter(_) | NodeKind::CurrentAddr => false,
+            NodeKind::Name(name) => !is_label(name),
+            _ => true,
+        })
+    }
+
+    /// Declares the file-wide constants of macros that nothing has called, where that gives them a meaning.
+    pub(super) fn declare_uncalled(&mut self) {
+        let bodies: Vec<_> = self.tree.macros.iter().map(|definition| definition.body.clone()).collect();
+        for (index, body) in bodies.iter().flat_map(|body| body.clone().map(move |index| (index, body))) {
+            let context = Context::default();
+            if let StatementKind::Define { name, expr, is_file_wide: true } = self.tree.statement(index).kind
+                && self.names.own(context.scope, name).is_none()
+                && self.is_closed(expr, body.clone())
+            {
+                self.define(name, context.scope, index, context, Some(expr));
+            }
+        }
     }
 
     fn define_size(&mut self, size: Size, statement: u32, context: Context, expr: Expr) {
@@ -139,7 +191,7 @@ impl Assembler<'_> {
             }
             None => {
                 self.layout.sizes[size as usize] = Some(self.names.definitions.len() as u32);
-                self.define(name, statement, context, Some(expr));
+                self.define(name, context.scope, statement, context, Some(expr));
             }
         }
     }
@@ -170,14 +222,14 @@ impl Assembler<'_> {
                 && !super::is_reserved(name)
                 && Reg::from_name(name).is_none();
             let block = self
-                .load_root(Source::new(format!("<-D {name}>"), value), Dialect::Expression)
+                .load_root(Source::new(format!("<-D {name}>"), value), Content::Expression)
                 .unwrap_or(0..0);
             match self.tree.statements[block.start as usize..block.end as usize] {
                 [Statement { kind: StatementKind::Word { expr, .. }, .. }] if is_name => {
                     self.names.overrides.insert(name.into(), (block.start, !name.contains('.')));
                     if !name.contains('.') {
                         let name = self.tree.intern(name);
-                        self.define(name, block.start, Context::default(), Some(expr));
+                        self.define(name, ScopeId::default(), block.start, Context::default(), Some(expr));
                     }
                 }
                 _ => {

@@ -6,8 +6,8 @@ use cerisier_isa::{MAX_OTYPE, Perm, WordType};
 use super::evaluate::Site;
 use super::resolve::{Goal, Progress};
 use super::{Assembler, Phase};
-use crate::Diagnostic;
 use crate::syntax::{Block, ParameterKind, Size, StatementKind};
+use crate::{Diagnostic, lint};
 
 impl Assembler<'_> {
     pub(super) fn emit(&mut self, regfile: Block) -> Option<Image> {
@@ -44,6 +44,16 @@ impl Assembler<'_> {
             image.push(placed.addr, progress.word().expect("a word fails only with an error").clone());
         }
         self.add_source_map(&mut image.debug);
+        self.check_doubts();
+        self.check_clobbers();
+        for warning in lint::warnings(&image, &self.files.sources) {
+            self.report(warning, None);
+        }
+        image.debug.sources = if self.has_warnings() {
+            self.files.sources.clone()
+        } else {
+            std::mem::take(&mut self.files.sources)
+        };
         Some(image)
     }
 
@@ -131,7 +141,7 @@ impl Assembler<'_> {
         for index in labels.chain(constants) {
             let definition = &self.names.definitions[index];
             let statement = self.tree.statement(definition.statement);
-            let name = self.names.full_name(&self.tree, definition.context.scope, definition.name);
+            let name = self.names.full_name(&self.tree, definition.owner, definition.name);
             let Some(name) = name.filter(|_| !matches!(statement.kind, StatementKind::Size(..))) else {
                 continue;
             };
@@ -150,12 +160,7 @@ impl Assembler<'_> {
         debug
     }
 
-    fn add_source_map(&mut self, debug: &mut DebugInfo) {
-        debug.sources = if self.has_warnings() {
-            self.files.sources.clone()
-        } else {
-            std::mem::take(&mut self.files.sources)
-        };
+    fn add_source_map(&self, debug: &mut DebugInfo) {
         debug.origins.extend(self.layout.words.iter().map(|placed| {
             let statement = self.tree.statement(placed.statement);
             let is_instruction = matches!(statement.kind, StatementKind::Word { is_instruction: true, .. });

@@ -3,11 +3,11 @@
 use cerisier_image::{Condition, DEFAULT_MEM_SIZE, DebugInfo, Names, Span, Term};
 use cerisier_isa::{ArithError, Int, Operator, Reg, Word};
 
-use super::names::{Builtin, builtin};
+use super::names::{Builtin, builtin, cerise_builtin};
 use super::resolve::Goal;
 use super::{Assembler, Context, Phase};
-use crate::Diagnostic;
 use crate::syntax::{Expr, Node, NodeKind, Size, Symbol};
+use crate::{Diagnostic, Dialect};
 
 /// The work that one assembly may do, in bytes of arithmetic: a few seconds, and 512 MiB of integers.
 const MAX_WORK: u64 = 1 << 30;
@@ -49,6 +49,8 @@ pub struct Site {
 pub enum Reach {
     Constants,
     Machine,
+    /// The machine, in a contract.
+    Invariant,
     /// The machine, and `it`.
     Predicate,
 }
@@ -108,6 +110,9 @@ impl Assembler<'_> {
 
     fn evaluate_on(&mut self, stack: &mut Vec<Value>, expr: Expr, site: Site) -> Value {
         self.charge(u64::from(expr.end - expr.start) * NODE_WORK, self.tree.root(expr).span, site);
+        if !self.tree.doubts.is_empty() && site.reach == Reach::Constants {
+            self.doubts.note(&self.tree, expr, site);
+        }
         let (bottom, mut index) = (stack.len(), expr.start);
         while index < expr.end && !self.diagnostics.is_stopped {
             let kind = self.tree.nodes[index as usize].kind;
@@ -183,6 +188,9 @@ impl Assembler<'_> {
         if let Some(word) = term.apply(&words) {
             self.charge_for(word.heap_bytes(), span, site);
             return Ok(Value::Word(word));
+        }
+        if matches!(term, Term::And | Term::Or) && !matches!(site.reach, Reach::Constants | Reach::Machine) {
+            self.check_operands_read(index, operands, site);
         }
         if site.reach != Reach::Constants {
             return self.defer(term, index, operands, site);
@@ -264,7 +272,8 @@ impl Assembler<'_> {
         if let Some(value) = self.host.and_then(|host| host.debug.symbol(text)) {
             return Ok(Value::of(value));
         }
-        match (builtin(text), text) {
+        let of_dialect = || cerise_builtin(text).filter(|_| self.options.dialect == Dialect::Cerise);
+        match (builtin(text).or_else(of_dialect), text) {
             (Some(Builtin::Code(code)), _) => Ok(Value::of(code)),
             (Some(Builtin::Global), _) => Ok(Value::Global),
             (Some(Builtin::MaxAddr), _) => Ok(self.addr_max().map_or(Value::Unknown, Value::of)),

@@ -56,7 +56,8 @@ impl Assembler<'_> {
                     self.layout.words.push(placed);
                     self.move_to(u64::from(placed.addr) + 1, placed);
                 }
-                StatementKind::Label(name) | StatementKind::Define { name, .. } => self.place(name, placed),
+                StatementKind::Label(name) => self.place(name, false, placed),
+                StatementKind::Define { name, is_file_wide, .. } => self.place(name, is_file_wide, placed),
                 StatementKind::Call { name, operands } => walks.extend(self.call(name, operands, placed)),
                 StatementKind::Scope { name, end } => {
                     walks.extend(self.enter_scope(name, index + 1..end, span, context))
@@ -94,8 +95,10 @@ impl Assembler<'_> {
         Some((index, *context))
     }
 
-    fn place(&mut self, name: Symbol, placed: Placed) {
-        let Some(index) = self.names.own(placed.context.scope, name) else { return };
+    fn place(&mut self, name: Symbol, is_file_wide: bool, placed: Placed) {
+        let Some(index) = self.names.own(self.names.owner(placed.context.scope, is_file_wide), name) else {
+            return;
+        };
         let definition = &mut self.names.definitions[index as usize];
         if definition.addr.is_none() {
             definition.addr = Some(placed.addr);

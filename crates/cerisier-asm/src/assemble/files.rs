@@ -6,8 +6,8 @@ use rustc_hash::FxHashMap;
 use super::report::arrows;
 use super::{Assembler, Context, Frame, FrameId, Walk};
 use crate::suggest::did_you_mean;
-use crate::syntax::{self, Block, Dialect, MAX_DEPTH, Symbol};
-use crate::{Diagnostic, MAX_SOURCE_BYTES, Source, library};
+use crate::syntax::{self, Block, Content, MAX_DEPTH, Reading, Symbol};
+use crate::{Boot, Diagnostic, MAX_SOURCE_BYTES, Source, library};
 
 #[derive(Default)]
 pub struct Files {
@@ -50,9 +50,9 @@ impl Files {
 
 impl Assembler<'_> {
     /// Loads a file that nothing includes.
-    pub(super) fn load_root(&mut self, source: Source, dialect: Dialect) -> Option<Block> {
+    pub(super) fn load_root(&mut self, source: Source, content: Content) -> Option<Block> {
         let name = file_name(&source.path).to_owned();
-        let loaded = self.load(source, &name, dialect, None);
+        let loaded = self.load(source, &name, self.reading(content), None);
         loaded
             .unwrap_or_else(|error| {
                 self.stop(Diagnostic::error(error), None);
@@ -131,7 +131,23 @@ impl Assembler<'_> {
         };
         match self.files.by_path.get(&source.path) {
             Some(loaded) => Ok(Some(loaded.clone())),
-            None => self.load(source, &name, Dialect::Program, Some(frame)).map_err(Diagnostic::error),
+            None => {
+                let reading = if is_library {
+                    Reading::plain(Content::Program)
+                } else {
+                    self.reading(Content::Program)
+                };
+                self.load(source, &name, reading, Some(frame)).map_err(Diagnostic::error)
+            }
+        }
+    }
+
+    /// How to read a text of the user's.
+    fn reading(&self, content: Content) -> Reading {
+        let compares = self.options.boot == Boot::Cerise || self.options.regfile.is_some();
+        match content {
+            Content::Expression => Reading::plain(content),
+            _ => Reading { content, dialect: self.options.dialect, compares },
         }
     }
 
@@ -140,7 +156,7 @@ impl Assembler<'_> {
         &mut self,
         source: Source,
         name: &str,
-        dialect: Dialect,
+        reading: Reading,
         frame: Option<FrameId>,
     ) -> Result<Option<Loaded>, String> {
         let Source { path, bytes } = source;
@@ -152,7 +168,7 @@ impl Assembler<'_> {
         let (index, span) = (self.files.paths.len(), self.files.sources.add(name, text));
         self.files.paths.push(path.clone());
         let (block, errors) =
-            syntax::parse(&mut self.tree, self.files.sources.text(span), span.start, dialect);
+            syntax::parse(&mut self.tree, self.files.sources.text(span), span.start, reading);
         errors.into_iter().for_each(|error| self.report(error, frame));
         let loaded = block.map(|block| Loaded { index, block });
         self.diagnostics.is_stopped |= loaded.is_none();

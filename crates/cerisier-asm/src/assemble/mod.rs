@@ -10,7 +10,9 @@
 mod adversary;
 mod calls;
 mod clauses;
+mod clobber;
 mod declare;
+mod doubts;
 mod emit;
 mod evaluate;
 mod expand;
@@ -26,15 +28,16 @@ use rustc_hash::FxHashMap;
 
 pub use names::is_reserved;
 
-use self::evaluate::{Evaluator, Site};
+use self::doubts::Doubts;
+use self::evaluate::{Evaluator, Reach, Site};
 use self::expand::Layout;
 use self::files::Files;
 use self::measure::Measures;
 use self::names::{Names, ScopeId};
 use self::report::Diagnostics;
 use self::resolve::Resolver;
-use crate::syntax::{Block, Dialect, Statement, StatementKind, Tree};
-use crate::{Diagnostic, Includes, NoIncludes, Options, Report, Source};
+use crate::syntax::{Block, Content, Statement, StatementKind, Tree};
+use crate::{Diagnostic, Dialect, Includes, NoIncludes, Options, Report, Source};
 
 /// A program that assembled.
 #[derive(Clone, Debug)]
@@ -61,7 +64,17 @@ pub fn assemble_adversary(
     program: &Image,
     includes: &mut dyn Includes,
 ) -> Result<Assembly, Report> {
-    let options = Options::default();
+    assemble_adversary_in(Dialect::Capasm, source, program, includes)
+}
+
+/// As [`assemble_adversary`], for source in any dialect.
+pub fn assemble_adversary_in(
+    dialect: Dialect,
+    source: Source,
+    program: &Image,
+    includes: &mut dyn Includes,
+) -> Result<Assembly, Report> {
+    let options = Options { dialect, ..Options::default() };
     let mut assembler = Assembler::new(&options, includes, Some(program));
     let image = assembler.adversary(source, program);
     assembler.finish(image).map(|(image, warnings)| Assembly { image, warnings })
@@ -91,6 +104,7 @@ struct Assembler<'a> {
     evaluator: Evaluator,
     resolver: Resolver,
     measures: Measures,
+    doubts: Doubts,
     /// `AddrMax` and `OTypeMax`; the largest possible until they are known.
     sizes: [u32; 2],
     diagnostics: Diagnostics,
@@ -151,18 +165,20 @@ impl<'a> Assembler<'a> {
             evaluator: Evaluator::default(),
             resolver: Resolver::default(),
             measures: Measures::default(),
+            doubts: Doubts::default(),
             sizes: host.map_or([u32::MAX, cerisier_isa::MAX_OTYPE], |host| [host.addr_max, host.otype_max]),
             diagnostics: Diagnostics::default(),
         }
     }
 
     fn program(&mut self, source: Source) -> Option<Image> {
-        let main = Walk { block: self.load_root(source, Dialect::Program)?, context: Context::default() };
+        let main = Walk { block: self.load_root(source, Content::Program)?, context: Context::default() };
         self.declare_overrides();
         let regfile =
-            self.options.regfile.clone().and_then(|source| self.load_root(source, Dialect::Regfile));
+            self.options.regfile.clone().and_then(|source| self.load_root(source, Content::Regfile));
         self.declare(main.clone());
         self.expand(main);
+        self.declare_uncalled();
         self.emit(regfile.unwrap_or(0..0))
     }
 
@@ -178,10 +194,10 @@ impl<'a> Assembler<'a> {
     }
 
     fn lone_condition(&mut self, text: &str) -> Option<Condition> {
-        let block = self.load_root(Source::new("<expression>", text), Dialect::Expression)?;
+        let block = self.load_root(Source::new("<expression>", text), Content::Expression)?;
         match self.tree.statements[block.start as usize..] {
             [Statement { kind: StatementKind::Word { expr, .. }, .. }] => {
-                self.compile(expr, Site::new(Context::default(), None), false)
+                self.compile(expr, Site::new(Context::default(), None), Reach::Machine)
             }
             _ => {
                 self.report(Diagnostic::error("expected one expression"), None);

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use super::resolve::Progress;
 use super::{Assembler, Context};
 use crate::Diagnostic;
-use crate::suggest::{did_you_mean, foreign_feature, register_help};
+use crate::suggest::{USE_DIALECT, did_you_mean, foreign_feature, register_help};
 use crate::syntax::{Expr, MAX_DEPTH, Symbol, Tree};
 
 /// An index in [`Names::scopes`]; the default is the whole program.
@@ -40,6 +40,8 @@ struct Scope {
 /// A label or a constant.
 pub struct Definition {
     pub name: Symbol,
+    /// The scope that has the name.
+    pub owner: ScopeId,
     pub statement: u32,
     pub context: Context,
     /// Where it stands, once `expand` has got there.
@@ -88,6 +90,14 @@ pub fn builtin(name: &str) -> Option<Builtin> {
     found.or((name == "wcaptype").then_some(Builtin::Code(WordType::Cap.code())))
 }
 
+/// What `name` also means in the Cerise dialect, if the program does not define it.
+pub fn cerise_builtin(name: &str) -> Option<Builtin> {
+    [("max_addr", Builtin::MaxAddr), ("stk_addr", Builtin::StackAddr)]
+        .into_iter()
+        .find(|(known, _)| *known == name)
+        .map(|(_, builtin)| builtin)
+}
+
 impl Default for Names {
     fn default() -> Names {
         Names {
@@ -133,9 +143,14 @@ impl Names {
         self.scopes.len() as ScopeId - 1
     }
 
+    /// The scope that gets a name which is defined in `scope`.
+    pub fn owner(&self, scope: ScopeId, is_file_wide: bool) -> ScopeId {
+        if is_file_wide { ScopeId::default() } else { scope }
+    }
+
     /// Adds a definition, or gives the index of the one that has its name already.
     pub fn define(&mut self, definition: Definition) -> Result<(), u32> {
-        let (scope, name, index) = (definition.context.scope, definition.name, self.definitions.len() as u32);
+        let (scope, name, index) = (definition.owner, definition.name, self.definitions.len() as u32);
         if let Some(earlier) = self.own(scope, name) {
             return Err(earlier);
         }
@@ -150,7 +165,7 @@ impl Names {
     /// The definition of `name` in `scope` itself.
     pub fn own(&self, scope: ScopeId, name: Symbol) -> Option<u32> {
         let first = (*self.first.get(name.index())?)?;
-        if self.definitions[first as usize].context.scope == scope {
+        if self.definitions[first as usize].owner == scope {
             Some(first)
         } else {
             self.others.get(&(scope, name)).copied()
@@ -198,26 +213,39 @@ impl Assembler<'_> {
                 .at(span, "")
                 .note(format!("the Cerisier machine has no {feature}"));
         }
-        let error = Diagnostic::error(format!("`{text}` is not defined")).at(span, "");
-        let definitions = || names.definitions.iter().take(MAX_SEARCHED);
+        let error = Diagnostic::error(format!("`{text}` is not defined")).at(span, "").lacking_name(true);
+        if cerise_builtin(text).is_some() {
+            let advice = format!(
+                "did you mean `{}`? The Cerise interpreter has both: {USE_DIALECT}",
+                text.to_ascii_uppercase()
+            );
+            return error.note(advice);
+        }
+        // A constant that is waiting for this name would only depend on itself.
+        let is_usable = |definition: &&Definition| !matches!(definition.progress, Progress::Started);
+        let definitions = || names.definitions.iter().take(MAX_SEARCHED).filter(is_usable);
         let full_name =
-            |definition: &Definition| names.full_name(&self.tree, definition.context.scope, definition.name);
+            |definition: &Definition| names.full_name(&self.tree, definition.owner, definition.name);
         if let Some(elsewhere) = definitions().find(|definition| definition.name == name) {
             return match full_name(elsewhere) {
                 Some(full) => error.note(format!("did you mean `{full}`?")),
-                None => error.at(
-                    self.tree.statement(elsewhere.statement).span,
-                    "this is private to each call of its macro",
-                ),
+                None => error
+                    .at(
+                        self.tree.statement(elsewhere.statement).span,
+                        "this is private to each call of its macro",
+                    )
+                    .notes(
+                        elsewhere
+                            .expr
+                            .map(|_| format!("in the Cerise interpreter it is file-wide: {USE_DIALECT}")),
+                    ),
             };
         }
         let scopes: Vec<_> = names.outward(scope).collect();
         let spelt: Vec<String> = definitions()
-            .filter_map(|definition| {
-                match scopes.contains(&definition.context.scope) && !text.contains('.') {
-                    true => Some(self.tree.name(definition.name).to_owned()),
-                    false => full_name(definition),
-                }
+            .filter_map(|definition| match scopes.contains(&definition.owner) && !text.contains('.') {
+                true => Some(self.tree.name(definition.name).to_owned()),
+                false => full_name(definition),
             })
             .collect();
         let of_host = self.host.iter().flat_map(|host| {

@@ -20,17 +20,22 @@ pub struct Diagnostics {
     pub is_stopped: bool,
     /// Set when an include is missing, and with it any number of names.
     pub is_incomplete: bool,
+    /// Set while evaluating what the program does not use.
+    pub is_muted: bool,
 }
 
 impl Diagnostics {
     /// Whether an error at `span` would be shown, and so is worth the search for a suggestion.
     pub fn wants(&self, span: Span) -> bool {
-        !self.is_stopped && !self.reported.contains(&span)
+        !self.is_stopped && !self.is_muted && !self.reported.contains(&span)
     }
 }
 
 impl Assembler<'_> {
     pub(super) fn report(&mut self, mut diagnostic: Diagnostic, frame: Option<FrameId>) {
+        if self.diagnostics.is_muted {
+            return;
+        }
         let is_surplus = !diagnostic.is_error() && self.diagnostics.list.len() >= MAX_DIAGNOSTICS;
         let is_repeated = diagnostic.span().is_some_and(|span| !self.diagnostics.reported.insert(span));
         if self.diagnostics.is_stopped || is_surplus || (is_repeated && self.diagnostics.errors > 0) {

@@ -6,8 +6,8 @@ use cerisier_isa::{ArithError, Int, MAX_INT_BITS, Opcode, Reg};
 use super::lexer::Token;
 use super::tokens::{Line, Spanned};
 use super::tree::{Node, NodeKind, Parameter, ParameterKind, Tree};
-use crate::Diagnostic;
-use crate::suggest::{count, did_you_mean, usage};
+use crate::suggest::{cerise_alias, count, did_you_mean, usage};
+use crate::{Diagnostic, Dialect};
 
 /// Reading decimal takes more than linear time.
 const MAX_DECIMAL_DIGITS: usize = 1_000_000;
@@ -18,6 +18,7 @@ type Offsets = (u32, u32);
 pub struct Builder<'a, 'b> {
     pub tree: &'a mut Tree,
     pub line: Line<'b>,
+    pub dialect: Dialect,
     pub errors: Vec<Diagnostic>,
     /// The parameters of the macro being defined, if one is.
     pub parameters: Option<Vec<Parameter>>,
@@ -28,6 +29,11 @@ pub struct Builder<'a, 'b> {
 impl Builder<'_, '_> {
     pub fn push(&mut self, kind: NodeKind, start: u32, end: u32) {
         self.tree.nodes.push(Node { kind, span: Span { start, end } });
+    }
+
+    /// The instruction that `name` is another mnemonic for in this dialect.
+    pub fn alias(&self, name: &str) -> Option<Opcode> {
+        cerise_alias(name).filter(|_| self.dialect == Dialect::Cerise)
     }
 
     /// Reports an error, and stands in for the node that had `operands`.
@@ -188,7 +194,7 @@ impl Builder<'_, '_> {
 
     pub fn encode(&mut self, mnemonic: Offsets, operands: u32, start: u32, end: u32) {
         let name = self.line.slice(mnemonic.0, mnemonic.1);
-        let Some(opcode) = Opcode::from_mnemonic(name) else {
+        let Some(opcode) = Opcode::from_mnemonic(name).or(self.alias(name)) else {
             let error = Diagnostic::error(format!("there is no instruction `{name}`"))
                 .at(Span { start: mnemonic.0, end: mnemonic.1 }, "")
                 .notes(did_you_mean(name, Opcode::ALL.iter().map(|opcode| opcode.mnemonic())));

@@ -1,5 +1,6 @@
 //! The tokens of one line.
 
+use cerisier_isa::Operator;
 use logos::Logos;
 
 /// A token carries nothing: its text is read back through its span.
@@ -49,6 +50,8 @@ pub enum Token {
 
     // The rest depend on their surroundings, so `tokens` makes them.
     Unknown,
+    /// Any binary operator, where all have the same precedence.
+    Flat(Operator),
     Register,
     Function,
     Encode,
@@ -69,6 +72,29 @@ impl Token {
 
     pub fn closes(self) -> bool {
         matches!(self, Token::CloseParen | Token::CloseBracket | Token::CloseBrace)
+    }
+
+    /// What this means between two operands in the Cerise dialect, where `&&` and `||` are bitwise.
+    pub fn flat_operator(self) -> Option<Operator> {
+        Some(match self {
+            Token::Plus => Operator::Add,
+            Token::Minus => Operator::Sub,
+            Token::Star => Operator::Mul,
+            Token::Slash => Operator::Div,
+            Token::Percent => Operator::Rem,
+            Token::ShiftLeft => Operator::Shl,
+            Token::ShiftRight => Operator::Shr,
+            Token::Ampersand | Token::And => Operator::And,
+            Token::Bar | Token::Or => Operator::Or,
+            Token::Caret => Operator::Xor,
+            Token::Equal => Operator::Eq,
+            Token::NotEqual => Operator::Ne,
+            Token::Less => Operator::Lt,
+            Token::LessEqual => Operator::Le,
+            Token::Greater => Operator::Gt,
+            Token::GreaterEqual => Operator::Ge,
+            _ => return None,
+        })
     }
 
     fn is_atom(self) -> bool {

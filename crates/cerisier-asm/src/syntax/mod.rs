@@ -3,6 +3,7 @@
 mod builder;
 mod lexer;
 mod parser;
+mod split;
 mod text;
 mod tokens;
 mod tree;
@@ -13,7 +14,7 @@ lalrpop_util::lalrpop_mod!(
     "/syntax/grammar.rs"
 );
 
-pub use parser::{DIRECTIVES, Dialect, parse};
+pub use parser::{Content, DIRECTIVES, Reading, parse};
 pub use text::decode;
 pub use tree::*;
 

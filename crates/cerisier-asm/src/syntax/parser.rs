@@ -3,27 +3,27 @@
 use cerisier_image::Span;
 use cerisier_isa::Reg;
 use lalrpop_util::ParseError;
-use logos::Logos;
 
 use super::MAX_DIAGNOSTICS;
 use super::builder::Builder;
 use super::grammar::FormParser;
 use super::lexer::Token;
-use super::tokens::{Line, Spanned, Tokens, unknown_character};
+use super::tokens::{Line, Spanned, Tokens, lex, unknown_character};
 use super::tree::*;
-use crate::Diagnostic;
 use crate::suggest::register_help;
+use crate::{Diagnostic, Dialect};
 
 mod blocks;
+mod cerise;
 mod directives;
 
 pub use directives::DIRECTIVES;
 
 const ADD_PARENTHESES: &str = "to make an expression one operand, put it in parentheses";
 
-/// What the lines of a text are.
+/// What a text holds.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Dialect {
+pub enum Content {
     /// Statements.
     Program,
     /// `r1 := word`.
@@ -32,54 +32,48 @@ pub enum Dialect {
     Expression,
 }
 
+/// How to read a text.
+#[derive(Clone, Copy)]
+pub struct Reading {
+    pub content: Content,
+    pub dialect: Dialect,
+    /// Whether to keep, beside an operand, what the Cerise dialect would make of it.
+    pub compares: bool,
+}
+
+impl Reading {
+    /// For what no dialect changes.
+    pub fn plain(content: Content) -> Reading {
+        Reading { content, dialect: Dialect::Capasm, compares: false }
+    }
+}
+
 /// Adds the statements of `text`, whose first byte is at offset `start`, to `tree`.
 /// There is no block if errors made the parser give up.
-pub fn parse(
-    tree: &mut Tree,
-    text: &str,
-    mut start: u32,
-    dialect: Dialect,
-) -> (Option<Block>, Vec<Diagnostic>) {
-    let first = tree.statements.len() as u32;
-    let builder = Builder {
-        tree,
-        line: Line { text, start },
-        errors: Vec::new(),
-        parameters: None,
-        header_failed: false,
-    };
-    let mut parser = Parser {
-        builder,
-        grammar: FormParser::new(),
-        tokens: Tokens::default(),
-        open: Vec::new(),
-        is_stopped: false,
-    };
-    let mut raw = Vec::new();
-    for text in text.split('\n') {
-        raw.clear();
-        let lexed = Token::lexer(text).spanned().take_while(|(token, _)| *token != Ok(Token::Comment));
-        raw.extend(lexed.map(|(token, at)| {
-            (start + at.start as u32, token.unwrap_or(Token::Unknown), start + at.end as u32)
-        }));
-        parser.builder.line = Line { text, start };
-        parser.line(&raw, dialect);
-        start += text.len() as u32 + 1;
-        parser.is_stopped |= parser.builder.errors.len() > MAX_DIAGNOSTICS;
-        if parser.is_stopped {
-            break;
-        }
+pub fn parse(tree: &mut Tree, text: &str, start: u32, reading: Reading) -> (Option<Block>, Vec<Diagnostic>) {
+    let (file, first) = (Line { text, start }, tree.statements.len() as u32);
+    let mut parser = Parser::new(tree, file, reading);
+    match reading.dialect {
+        Dialect::Capasm => parser.lines(file),
+        Dialect::Cerise => parser.free_form(file),
     }
     parser.close_all();
-    ((!parser.is_stopped).then(|| first..parser.next_index()), parser.builder.errors)
+    parser.add_twins();
+    let block = (!parser.is_stopped).then(|| first..parser.next_index());
+    (block, cerise::advise(parser.builder.errors, file, reading))
 }
 
 struct Parser<'a, 'b> {
     builder: Builder<'a, 'b>,
+    reading: Reading,
     grammar: FormParser,
     tokens: Tokens,
     /// The statements whose blocks have not ended yet.
     open: Vec<u32>,
+    /// The macros that have the name of a directive, and so take its place before a parenthesis.
+    usurpers: Vec<String>,
+    /// Each [`Doubt::twin`] so far, by the index of its doubt. They join the tree at the end.
+    twins: Vec<(usize, Vec<Node>)>,
     is_stopped: bool,
 }
 
@@ -92,22 +86,68 @@ struct Form {
     operands: Option<usize>,
     /// An example, for errors.
     usage: Option<&'static str>,
+    /// Whether it is read the same in every dialect.
+    is_condition: bool,
 }
 
 impl Form {
     const fn new(rule: Token, usage: &'static str) -> Form {
-        Form { rule, operands: None, usage: Some(usage) }
+        Form { rule, operands: None, usage: Some(usage), is_condition: false }
+    }
+
+    const fn condition(rule: Token, usage: &'static str) -> Form {
+        Form { is_condition: true, ..Form::new(rule, usage) }
     }
 
     const fn operands(count: Option<usize>) -> Form {
-        Form { rule: Token::Operands, operands: count, usage: None }
+        Form { rule: Token::Operands, operands: count, usage: None, is_condition: false }
     }
 }
 
-impl<'b> Parser<'_, 'b> {
-    fn line(&mut self, mut raw: &[Spanned], dialect: Dialect) {
+impl<'a, 'b> Parser<'a, 'b> {
+    fn new(tree: &'a mut Tree, line: Line<'b>, reading: Reading) -> Parser<'a, 'b> {
+        let dialect = reading.dialect;
+        Parser {
+            builder: Builder {
+                tree,
+                line,
+                dialect,
+                errors: Vec::new(),
+                parameters: None,
+                header_failed: false,
+            },
+            reading,
+            grammar: FormParser::new(),
+            tokens: Tokens::default(),
+            open: Vec::new(),
+            usurpers: Vec::new(),
+            twins: Vec::new(),
+            is_stopped: false,
+        }
+    }
+
+    fn lines(&mut self, file: Line<'b>) {
+        let mut raw = Vec::new();
+        for line in file.lines() {
+            raw.clear();
+            lex(line, &mut raw);
+            self.builder.line = line;
+            if !self.statement(&raw) {
+                break;
+            }
+        }
+    }
+
+    /// Parses labels, and one statement at most. Returns whether to go on.
+    fn statement(&mut self, raw: &[Spanned]) -> bool {
+        self.line(raw, self.reading.content);
+        self.is_stopped |= self.builder.errors.len() > MAX_DIAGNOSTICS;
+        !self.is_stopped
+    }
+
+    fn line(&mut self, mut raw: &[Spanned], content: Content) {
         while let [name @ (_, Token::Name, _), (_, Token::Colon, _), rest @ ..] = raw
-            && dialect == Dialect::Program
+            && content == Content::Program
         {
             if let Some(symbol) = self.new_name(*name) {
                 self.add(StatementKind::Label(symbol), span_of(*name));
@@ -116,9 +156,9 @@ impl<'b> Parser<'_, 'b> {
         }
         let (Some(first), Some(last)) = (raw.first(), raw.last()) else { return };
         let span = Span { start: first.0, end: last.2 };
-        match (dialect, raw) {
-            (Dialect::Regfile, _) => self.register(raw, span, "r1 := word"),
-            (Dialect::Expression, _) => self.data(raw, span, None),
+        match (content, raw) {
+            (Content::Regfile, _) => self.register(raw, span, "r1 := word"),
+            (Content::Expression, _) => self.data(raw, span, None),
             (_, [name @ (_, Token::Name, _), rest @ ..]) => self.instruction(*name, rest, span),
             (_, [(_, Token::Percent, touch), name @ (start, Token::Name, _), rest @ ..])
                 if touch == start =>
@@ -133,7 +173,8 @@ impl<'b> Parser<'_, 'b> {
 
     fn instruction(&mut self, name: Spanned, rest: &[Spanned], span: Span) {
         let symbol = self.builder.tree.intern(self.text(name));
-        let Some(opcode) = self.builder.tree.opcode(symbol) else {
+        let Some(opcode) = self.builder.tree.opcode(symbol).or_else(|| self.builder.alias(self.text(name)))
+        else {
             if let [(_, Token::Assign, _), ..] = rest {
                 let error = Diagnostic::error("a program sets a register at boot with `%reg`").at(span, "");
                 return self.error(error.note("write `%reg r1 := word`, or give this file to `--regfile`"));
@@ -165,7 +206,8 @@ impl<'b> Parser<'_, 'b> {
     }
 
     fn data(&mut self, raw: &[Spanned], span: Span, usage: Option<&'static str>) {
-        let expr = self.expression(Form { rule: Token::Expression, operands: None, usage }, raw, span);
+        let expr =
+            self.expression(Form { rule: Token::Expression, usage, ..Form::operands(None) }, raw, span);
         self.add(StatementKind::Word { expr, is_instruction: false }, span);
     }
 
@@ -224,7 +266,14 @@ impl<'b> Parser<'_, 'b> {
         if let Some(count) = self.builder.plain_list(&self.tokens.list) {
             return Ok(count);
         }
+        let dialect = Some(self.reading.dialect).filter(|_| !form.is_condition);
+        if dialect == Some(Dialect::Cerise) {
+            self.tokens.flatten();
+        }
         let parsed = self.grammar.parse(&mut self.builder, self.tokens.list.iter().copied());
+        if let (Ok(count @ 1..), Some(Dialect::Capasm)) = (&parsed, dialect) {
+            self.note_doubts(*count as usize);
+        }
         parsed.map_err(|error| {
             let error = match error {
                 ParseError::UnrecognizedToken { token, .. } | ParseError::ExtraToken { token } => {

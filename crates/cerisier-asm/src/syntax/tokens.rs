@@ -4,6 +4,7 @@
 
 use cerisier_image::Span;
 use cerisier_isa::Reg;
+use logos::Logos;
 
 use super::MAX_DEPTH;
 use super::lexer::Token;
@@ -34,9 +35,25 @@ pub struct Tokens {
 }
 
 impl<'a> Line<'a> {
+    /// The lines of a text that has several.
+    pub fn lines(self) -> impl Iterator<Item = Line<'a>> {
+        self.text.split('\n').scan(self.start, |next, text| {
+            Some(Line { text, start: std::mem::replace(next, *next + text.len() as u32 + 1) })
+        })
+    }
+
     pub fn slice(self, start: u32, end: u32) -> &'a str {
         &self.text[(start - self.start) as usize..(end - self.start) as usize]
     }
+}
+
+/// Adds the tokens of one line, up to any comment, to `raw`.
+#[inline]
+pub fn lex(Line { text, start }: Line, raw: &mut Vec<Spanned>) {
+    let lexed = Token::lexer(text).spanned().take_while(|(token, _)| *token != Ok(Token::Comment));
+    raw.extend(lexed.map(|(token, at)| {
+        (start + at.start as u32, token.unwrap_or(Token::Unknown), start + at.end as u32)
+    }));
 }
 
 impl Tokens {
@@ -85,6 +102,20 @@ impl Tokens {
             self.doubtful_commas.drain(..).rev().for_each(|position| _ = self.list.remove(position));
         }
         self.doubtful_commas.is_empty() || !self.has_spaced_minus
+    }
+
+    /// Gives all binary operators one precedence, and returns how many there are.
+    pub fn flatten(&mut self) -> usize {
+        let mut count = 0;
+        for index in 1..self.list.len() {
+            if self.list[index - 1].1.ends_operand()
+                && let Some(operator) = self.list[index].1.flat_operator()
+            {
+                self.list[index].1 = Token::Flat(operator);
+                count += 1;
+            }
+        }
+        count
     }
 
     /// Adds a comma if the next token starts another operand.

@@ -19,6 +19,8 @@ pub struct Tree {
     /// The numbers that do not fit in a node.
     pub numbers: Vec<Int>,
     pub macros: Vec<Macro>,
+    /// In the order of their nodes.
+    pub doubts: Vec<Doubt>,
     names: Vec<(Rc<str>, Option<Opcode>)>,
     symbols: FxHashMap<Rc<str>, Symbol>,
 }
@@ -35,6 +37,14 @@ pub type Block = Range<u32>;
 pub struct Expr {
     pub start: u32,
     pub end: u32,
+}
+
+/// An operand that may have been written for the Cerise interpreter, and mean something else there.
+#[derive(Clone, Copy, Debug)]
+pub struct Doubt {
+    pub expr: Expr,
+    /// The same text as it is read there, if the two are to be compared.
+    pub twin: Option<Expr>,
 }
 
 /// A run of [`Tree::operands`].
@@ -106,6 +116,8 @@ pub enum StatementKind {
     Define {
         name: Symbol,
         expr: Expr,
+        /// Whether it stands in a macro, and yet is not private to each call.
+        is_file_wide: bool,
     },
     /// `index` is in [`Tree::macros`].
     Macro {

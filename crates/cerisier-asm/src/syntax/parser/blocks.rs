@@ -3,7 +3,7 @@
 
 use cerisier_image::Span;
 
-use super::{DIRECTIVES, Form, Parser, span_of};
+use super::{Form, Parser, span_of};
 use crate::Diagnostic;
 use crate::syntax::MAX_DEPTH;
 use crate::syntax::lexer::Token;
@@ -24,7 +24,7 @@ impl Parser<'_, '_> {
         self.builder.parameters = Some(Vec::new());
         self.form(Form::new(Token::Signature, "%macro name(dst: reg, n: expr)"), rest, span);
         let name = rest.first().map_or("", |&name| self.text(name));
-        if DIRECTIVES.iter().any(|directive| directive.eq_ignore_ascii_case(name)) {
+        if self.directive_named(name, true).is_some() {
             self.error(
                 Diagnostic::error(format!("`{name}` cannot be a macro: it is a directive"))
                     .at(span_of(rest[0]), ""),
@@ -54,7 +54,7 @@ impl Parser<'_, '_> {
     }
 
     pub(super) fn open_if(&mut self, rest: &[Spanned], span: Span) {
-        let expr = self.expression(Form::new(Token::Expression, "%if condition"), rest, span);
+        let expr = self.expression(Form::condition(Token::Expression, "%if condition"), rest, span);
         let condition = self.builder.tree.operands.len() as u32;
         self.builder.tree.operands.push(expr);
         self.open(StatementKind::If { condition, otherwise: OPEN, end: OPEN }, span);
@@ -137,7 +137,7 @@ impl Parser<'_, '_> {
     }
 
     /// The depth of the innermost open block of a kind.
-    fn innermost(&self, kind: &str) -> Option<usize> {
+    pub(super) fn innermost(&self, kind: &str) -> Option<usize> {
         self.open.iter().rposition(|&index| opener(self.builder.tree.statement(index).kind) == kind)
     }
 }

@@ -4,11 +4,11 @@ use cerisier_image::{KeyUse, Span};
 use cerisier_isa::Reg;
 
 use super::{ADD_PARENTHESES, Form, Parser};
-use crate::Diagnostic;
 use crate::suggest::count;
 use crate::syntax::lexer::Token;
 use crate::syntax::tokens::{Spanned, unknown_character};
 use crate::syntax::tree::{ClauseKind, Expr, Size, StatementKind};
+use crate::{Diagnostic, Dialect};
 
 /// The name of every directive.
 #[rustfmt::skip]
@@ -20,10 +20,11 @@ pub const DIRECTIVES: [&str; 20] = [
 impl Parser<'_, '_> {
     pub(super) fn directive(&mut self, name: Spanned, rest: &[Spanned], span: Span) {
         let single = |usage| Form::new(Token::Expression, usage);
-        let predicate = |usage| Form::new(Token::Predicate, usage);
-        let bounds = |count, usage| Form { operands: Some(count), ..Form::new(Token::Operands, usage) };
-        let known = DIRECTIVES.into_iter().find(|known| known.eq_ignore_ascii_case(self.text(name)));
-        match known.unwrap_or_default() {
+        let condition = |usage| Form::condition(Token::Expression, usage);
+        let predicate = |usage| Form::condition(Token::Predicate, usage);
+        let bounds = |count, usage| Form { operands: Some(count), ..Form::condition(Token::Operands, usage) };
+        let has_parenthesis = matches!(rest, [(_, Token::OpenParen, _), ..]);
+        match self.directive_named(self.text(name), has_parenthesis).unwrap_or_default() {
             "define" => self.define(rest, span),
             "include" => self.include(rest, span),
             "macro" => self.open_macro(rest, span),
@@ -38,8 +39,8 @@ impl Parser<'_, '_> {
                 StatementKind::Size(Size::OTypes, n)
             }),
             "reg" => self.register(rest, span, "%reg r1 := word"),
-            "expect" => self.clause(ClauseKind::Expect, single("%expect condition"), rest, span),
-            "invariant" => self.clause(ClauseKind::Invariant, single("%invariant condition"), rest, span),
+            "expect" => self.clause(ClauseKind::Expect, condition("%expect condition"), rest, span),
+            "invariant" => self.clause(ClauseKind::Invariant, condition("%invariant condition"), rest, span),
             "signs" => self.clause(
                 ClauseKind::Seals(KeyUse::Signing),
                 predicate("%signs identity: condition"),
@@ -60,9 +61,15 @@ impl Parser<'_, '_> {
             "private" => self.clause(ClauseKind::Private, bounds(2, "%private base end"), rest, span),
             _ => {
                 let symbol = self.builder.tree.intern(self.text(name));
-                self.call(symbol, matches!(rest, [(_, Token::OpenParen, _), ..]), rest, span);
+                self.call(symbol, has_parenthesis, rest, span);
             }
         }
+    }
+
+    /// The directive that `%name` is, unless it calls a macro.
+    pub(super) fn directive_named(&self, name: &str, has_parenthesis: bool) -> Option<&'static str> {
+        let is_call = has_parenthesis && self.usurpers.iter().any(|usurper| usurper == name);
+        DIRECTIVES.into_iter().find(|known| known.eq_ignore_ascii_case(name) && !is_call)
     }
 
     fn with_expression(&mut self, form: Form, rest: &[Spanned], span: Span, kind: fn(Expr) -> StatementKind) {
@@ -78,7 +85,8 @@ impl Parser<'_, '_> {
         };
         let expr = self.expression(Form::new(Token::Expression, USAGE), rest, span);
         if let Some(name) = self.new_name(*name) {
-            self.add(StatementKind::Define { name, expr }, span);
+            let is_file_wide = self.reading.dialect == Dialect::Cerise && self.innermost("macro").is_some();
+            self.add(StatementKind::Define { name, expr, is_file_wide }, span);
         }
     }
 
