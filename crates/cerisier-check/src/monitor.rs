@@ -101,7 +101,7 @@ impl<'a> Monitor<'a> {
     #[inline]
     fn seals(&self, machine: &Machine, step: &Step) -> Option<(usize, Evidence)> {
         match (step.instr.as_ref()?, step.changes().last()?) {
-            (Instr::Seal(..), Change::Write { new, .. }) => self.sealed_word(machine, new),
+            (Instr::Seal(..), Change::Write { new, .. }) => self.seal(machine, machine, new),
             // A key from boot may have sealed something with these otypes before the enclave had them.
             (_, Change::Initialised(index))
                 if self.has_predicate(&machine.enclaves()[*index as usize].identity) =>
@@ -110,7 +110,7 @@ impl<'a> Monitor<'a> {
                 let words = Reg::all().map(|reg| machine.register(reg)).chain(in_memory);
                 words
                     .filter(|word| word.otype() >> 1 == i64::from(*index))
-                    .find_map(|word| self.sealed_word(machine, word))
+                    .find_map(|word| self.seal(machine, machine, word))
             }
             _ => None,
         }
@@ -123,14 +123,15 @@ impl<'a> Monitor<'a> {
             .any(|clause| matches!(&clause.item, Contract::Seals { identity, .. } if identity == enclave))
     }
 
-    pub fn sealed_word(&self, machine: &Machine, word: &Word) -> Option<(usize, Evidence)> {
+    /// Judges the making of the sealed `word`, in `state`, with the enclaves of `machine`.
+    pub fn seal(&self, machine: &Machine, state: &impl State, word: &Word) -> Option<(usize, Evidence)> {
         let (otype, it) = word.as_sealed()?;
         let enclave = machine.owner(otype)?;
         self.first_broken(|contract| match contract {
             Contract::Seals { identity, key, condition }
                 if *key == KeyUse::of(otype) && *identity == enclave.identity =>
             {
-                (!condition.holds(machine, Some(&it.into()))).then_some(Evidence::Sealed { otype, it })
+                (!condition.holds(state, Some(&it.into()))).then_some(Evidence::Sealed { otype, it })
             }
             _ => None,
         })

@@ -4,11 +4,18 @@ use std::collections::BTreeMap;
 use std::fmt::Write;
 
 use cerisier_emu::{Change, Limits, Place, Step};
-use cerisier_image::{Image, Names};
+use cerisier_image::{Image, Names, Outcome};
 use cerisier_isa::{Instr, Word};
 
 use super::target::{MAX_STEPS, Target};
 use crate::Run;
+
+/// The most steps in a replay.
+pub const REPLAY_STEPS: u64 = 2 * MAX_STEPS;
+/// The steps from which the comments are taken.
+const REMARKED_STEPS: u64 = 200_000;
+/// The steps between two looks at the deadline, where nothing else looks at each.
+const STRIDE: u64 = 1024;
 
 /// An adversary that breaks a contract.
 #[derive(Clone, Debug)]
@@ -43,16 +50,13 @@ impl Finding {
 
     /// Replays `words` from boot on the ordinary machine, and keeps them only if that breaks a contract.
     pub(super) fn confirm(target: &Target, words: Vec<Word>) -> Option<Finding> {
-        let (code, mut patch) =
-            (target.adversary.code(), Image::new(target.image.addr_max, target.image.otype_max));
-        code.clone().zip(&words).for_each(|(addr, word)| patch.push(addr, word.clone()));
-        let mut image = target.image.clone();
-        image.overlay(code.clone(), &patch);
-
+        let (code, image) = (target.adversary.code(), patched(target, &words));
         let names = Names::new(&image.debug);
-        let mut run = Run::new(&image, Limits::DEFAULT.with_max_steps(2 * MAX_STEPS));
+        let mut run = Run::new(&image, Limits::DEFAULT.with_max_steps(REPLAY_STEPS));
         let mut remarks = BTreeMap::<u32, Remarks>::new();
-        while let Some(step) = run.step() {
+        while run.machine().steps() < REMARKED_STEPS
+            && let Some(step) = run.step()
+        {
             let (from, to) = (step.addr()?, run.machine().pc().map(|pc| pc.addr));
             let leaves = to.filter(|to| step.jumped && code.contains(&from) != code.contains(to));
             if code.contains(&from) {
@@ -67,6 +71,7 @@ impl Finding {
                     .get_or_insert_with(|| format!("Control arrives from {}.", names.location(from)));
             }
         }
+        run.finish();
         let violation = run.violation()?;
         let clause = &image.contracts[violation.contract];
         let contract = clause.span.map_or_else(
@@ -84,12 +89,33 @@ impl Finding {
         Some(Finding { words, image, source })
     }
 
-    /// The sample adversary itself, if that breaks a contract.
-    pub(super) fn from_sample(target: &Target) -> Option<Finding> {
-        let code = target.adversary.code();
-        let (last, _) = target.image.words_in(code.clone()).last()?;
-        Finding::confirm(target, (code.start..=last).map(|addr| target.image.word(addr).clone()).collect())
+    /// As [`Finding::confirm`] for code that may well break nothing, and so only up to the deadline.
+    /// Otherwise gives how the run ended, if it did.
+    pub(super) fn try_out(target: &Target, words: Vec<Word>) -> Result<Finding, Option<Outcome>> {
+        let image = patched(target, &words);
+        let mut run = Run::new(&image, Limits::DEFAULT.with_max_steps(REPLAY_STEPS));
+        while run.outcome().is_none() && !target.deadline.has_passed() {
+            run.run_to(run.machine().steps() + STRIDE);
+        }
+        run.violation().and_then(|_| Finding::confirm(target, words)).ok_or(run.outcome())
     }
+
+    /// Tries out the sample adversary itself.
+    pub(super) fn from_sample(target: &Target) -> Result<Finding, Option<Outcome>> {
+        let code = target.adversary.code();
+        let (last, _) = target.image.words_in(code.clone()).last().ok_or(Some(Outcome::Failed))?;
+        Finding::try_out(target, (code.start..=last).map(|addr| target.image.word(addr).clone()).collect())
+    }
+}
+
+/// The program with `words` in place of the sample.
+fn patched(target: &Target, words: &[Word]) -> Image {
+    let (code, mut patch) =
+        (target.adversary.code(), Image::new(target.image.addr_max, target.image.otype_max));
+    code.clone().zip(words).for_each(|(addr, word)| patch.push(addr, word.clone()));
+    let mut image = target.image.clone();
+    image.overlay(code, &patch);
+    image
 }
 
 fn effect(step: &Step, names: &Names) -> Option<String> {

@@ -11,6 +11,7 @@
 
 mod choose;
 mod corpus;
+mod deadline;
 mod finding;
 mod link;
 mod lower;
@@ -36,6 +37,7 @@ pub use self::finding::Finding;
 pub use self::play::Tried;
 
 use self::corpus::Corpus;
+use self::deadline::Deadline;
 use self::plan::Plan;
 use self::play::{Outcome, play};
 use self::target::Target;
@@ -107,12 +109,25 @@ pub struct Summary {
     pub unreached: Vec<Range<u32>>,
     /// The plans that broke a contract, but gave no code that fits the adversary's region and does the same.
     pub unconfirmed: u64,
+    /// The runs that used up their steps in trusted code.
+    pub exhausted: u64,
+    /// Whether a limit or the deadline stopped the run of the sample adversary, which is then checked only that far.
+    pub is_sample_endless: bool,
 }
 
 impl<'a> Search<'a> {
     /// Prepares a search of `image`.
     pub fn new(image: &'a Image, seed: u64) -> Result<Search<'a>, Unfit> {
-        let target = Target::new(image)?;
+        Search::interruptible(image, seed, &|| false)
+    }
+
+    /// As [`Search::new`], but ends early once `should_stop` says so. Give the same to [`Search::run`].
+    pub fn interruptible(
+        image: &'a Image,
+        seed: u64,
+        should_stop: &'a (dyn Fn() -> bool + Sync),
+    ) -> Result<Search<'a>, Unfit> {
+        let target = Target::new(image, Deadline(should_stop))?;
         let (corpus, instructions) = (Corpus::new(&target), target.instructions.len());
         let progress =
             Progress { instructions, reached: instructions - corpus.unreached.len(), ..Progress::default() };
@@ -121,14 +136,22 @@ impl<'a> Search<'a> {
 
     /// Tries up to `runs` adversaries, until one is found or `should_stop` says so.
     pub fn run(
-        mut self,
+        self,
         runs: u64,
         should_stop: &(dyn Fn() -> bool + Sync),
         report: &mut dyn FnMut(Progress),
     ) -> Summary {
-        let mut waited = 0;
-        self.summary.finding = Finding::confirm(&self.target, vec![Instr::Halt.encode().into()]);
-        while self.summary.progress.runs < runs && !should_stop() {
+        let Search { target, seed, corpus, summary } = self;
+        Search { target: Target { deadline: Deadline(should_stop), ..target }, seed, corpus, summary }
+            .search(runs, report)
+    }
+
+    fn search(mut self, runs: u64, report: &mut dyn FnMut(Progress)) -> Summary {
+        let (mut waited, deadline) = (0, self.target.deadline);
+        self.summary.finding = Finding::try_out(&self.target, vec![Instr::Halt.encode().into()]).ok();
+        let sample = Finding::from_sample(&self.target);
+        self.summary.is_sample_endless = matches!(sample, Err(None | Some(cerisier_image::Outcome::Limit)));
+        while self.summary.progress.runs < runs && !deadline.has_passed() {
             if let Some(finding) = &self.summary.finding {
                 if waited >= patience(finding.words().len()) {
                     break;
@@ -139,13 +162,14 @@ impl<'a> Search<'a> {
             let numbers = first..runs.min(first.saturating_add(BATCH));
             let outcomes = numbers
                 .into_par_iter()
-                .filter(|_| !should_stop())
+                .filter(|_| !deadline.has_passed())
                 .map(|number| self.attempt(number))
+                .filter(|outcome| !outcome.is_cut)
                 .collect();
             self.digest(outcomes);
             report(self.summary.progress);
         }
-        self.summary.finding = self.summary.finding.or_else(|| Finding::from_sample(&self.target));
+        self.summary.finding = self.summary.finding.or(sample.ok());
         Summary { unreached: ranges(&self.corpus.unreached), ..self.summary }
     }
 
@@ -164,7 +188,7 @@ impl<'a> Search<'a> {
         successes.sort_by_key(|plan| plan.len());
         successes.truncate(CANDIDATES);
         let findings: Vec<_> = successes.par_iter().map(|plan| shrink::exploit(&self.target, plan)).collect();
-        let Summary { finding, progress, tried, unconfirmed, .. } = &mut self.summary;
+        let Summary { finding, progress, tried, unconfirmed, exhausted, .. } = &mut self.summary;
         *unconfirmed += findings.iter().filter(|finding| finding.is_none()).count() as u64;
         *finding = finding
             .take()
@@ -175,6 +199,7 @@ impl<'a> Search<'a> {
             progress.runs += 1;
             progress.steps += outcome.steps;
             *tried += outcome.tried;
+            *exhausted += u64::from(outcome.is_exhausted);
             self.corpus.consider(outcome);
         }
         progress.reached = progress.instructions - self.corpus.unreached.len();

@@ -7,6 +7,7 @@ use cerisier_emu::{Machine, Place};
 use cerisier_isa::{Cap, Instr, Int, Perm, Reg, Word};
 use fastrand::Rng;
 
+use self::moment::Moment;
 use self::observe::Observer;
 use super::choose::Chooser;
 use super::corpus::Feature;
@@ -18,6 +19,7 @@ use crate::monitor::Monitor;
 use crate::reach::exposes;
 
 mod call;
+mod moment;
 mod observe;
 
 /// What came of a plan.
@@ -25,6 +27,10 @@ pub struct Outcome {
     /// What was really done, with nothing left to choose.
     pub plan: Plan,
     pub is_violation: bool,
+    /// Whether it used up its steps.
+    pub is_exhausted: bool,
+    /// Whether the deadline ended it.
+    pub is_cut: bool,
     /// Empty unless it is a violation.
     pub script: Script,
     pub features: Vec<Feature>,
@@ -55,8 +61,10 @@ pub struct Tried {
 /// Why a run is over.
 enum End {
     Violation,
-    /// The machine stopped, or used up its steps.
+    /// The machine stopped.
     Stopped,
+    Exhausted,
+    Cut,
 }
 
 type Turn<T = ()> = Result<T, End>;
@@ -65,6 +73,7 @@ struct Player<'a> {
     target: &'a Target<'a>,
     monitor: Monitor<'a>,
     machine: Machine,
+    moment: Moment,
     vault: Vault<'a>,
     /// Without one, what the plan leaves open stays 0 or undone.
     rng: Option<Rng>,
@@ -80,6 +89,7 @@ pub fn play(target: &Target, plan: &[Move], rng: Option<Rng>) -> Outcome {
         target,
         monitor: target.monitor.clone().ignoring_privacy(),
         machine: target.start.clone(),
+        moment: Moment::default(),
         vault: Vault::new(target),
         rng,
         done: Vec::new(),
@@ -97,6 +107,8 @@ pub fn play(target: &Target, plan: &[Move], rng: Option<Rng>) -> Outcome {
     Outcome {
         plan: player.done,
         is_violation,
+        is_exhausted: matches!(end, Err(End::Exhausted)),
+        is_cut: matches!(end, Err(End::Cut)),
         script: if is_violation { player.vault.script } else { Script::default() },
         features,
         comparisons,
@@ -108,6 +120,7 @@ pub fn play(target: &Target, plan: &[Move], rng: Option<Rng>) -> Outcome {
 impl<'a> Player<'a> {
     fn make(&mut self, step: &Move) -> Turn {
         match step {
+            _ if self.target.deadline.has_passed() => Err(End::Cut),
             Move::Improvise => {
                 let steps = self.chooser().map(|mut chooser| chooser.moves()).unwrap_or_default();
                 steps.iter().try_for_each(|step| self.make(step))
@@ -156,6 +169,9 @@ impl<'a> Player<'a> {
     /// The adversary has control, and trusted code has written these registers.
     fn enter(&mut self, written: RegSet) -> Turn {
         let pc = self.target.has_control(&self.machine).ok_or(End::Stopped)?;
+        if self.target.judges_seals {
+            self.moment = Moment::of(&self.machine);
+        }
         self.vault.enter(&self.machine, pc, written);
         self.observer.holdings(self.target, &self.machine, &self.vault);
         let mut held = self.vault.held.iter();
@@ -165,10 +181,17 @@ impl<'a> Player<'a> {
 
     /// Ends the run if making `item` broke a sealing predicate.
     fn judge(&mut self, item: &Item) -> Turn {
-        let forged = item.value().filter(|&value| {
-            self.monitor.sealed_word(&self.machine, &self.vault.script.values[value]).is_some()
-        });
-        forged.map_or(Ok(()), |value| self.convict(value))
+        let (script, state) = (&self.vault.script, self.moment.state(&self.machine));
+        match script.events.last() {
+            // A word that trusted code sealed was judged then, and is not judged again.
+            Some(&Event::Seal { out, .. })
+                if *item == Item::Value(out)
+                    && self.monitor.seal(&self.machine, &state, &script.values[out]).is_some() =>
+            {
+                self.convict(out)
+            }
+            _ => Ok(()),
+        }
     }
 
     fn convict(&mut self, evidence: Value) -> Turn {
@@ -187,6 +210,7 @@ impl<'a> Player<'a> {
         self.vault.script.events.push(Event::Store { through, addr, item });
         self.note_data(addr);
         self.tried.stores += 1;
+        self.observer.has_stored_outside |= !self.target.adversary.region().contains(&addr);
         self.monitor.invariants(&self.machine).map_or(Ok(()), |_| Err(End::Violation))
     }
 
@@ -234,7 +258,7 @@ impl<'a> Player<'a> {
 
         let is_genuine = self.target.is_genuine(&self.machine.enclaves()[index as usize].identity);
         *(if is_genuine { &mut self.tried.genuine_enclaves } else { &mut self.tried.rogue_enclaves }) += 1;
-        self.observer.rogues.extend((!is_genuine).then(|| (index, code.clone())));
+        self.observer.rogues.extend((!is_genuine).then_some(index));
         self.observer.holdings(self.target, &self.machine, &self.vault);
         Ok(())
     }

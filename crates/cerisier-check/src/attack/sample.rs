@@ -6,12 +6,14 @@ use cerisier_emu::{Change, Enclave, Machine, Place, Step};
 use cerisier_image::Adversary;
 use cerisier_isa::{Cap, Instr, Perm, Reg, Word};
 
+use super::deadline::Deadline;
 use super::plan::{Call, Move, Plan};
 use super::target::{MAX_STEPS, callback};
 use crate::monitor::runs_in;
 
 const MAX_MOVES: usize = 200;
 const MAX_INPUTS: usize = 64;
+const MAX_TRUSTED_STEPS: u64 = 1_000_000;
 
 pub struct Sample {
     pub plan: Plan,
@@ -28,7 +30,7 @@ struct Recorder {
 }
 
 impl Sample {
-    pub fn record(start: &Machine, adversary: Adversary, body: Range<u32>) -> Sample {
+    pub fn record(start: &Machine, adversary: Adversary, body: Range<u32>, deadline: Deadline) -> Sample {
         let mut machine = start.clone();
         let mut recorder = Recorder {
             code: adversary.code(),
@@ -36,16 +38,25 @@ impl Sample {
             ran: body.start..body.start,
             data: Vec::new(),
         };
-        let mut steps = 0;
-        while recorder.plan.len() < MAX_MOVES && machine.steps() < MAX_STEPS {
+        let (mut steps, mut in_this_call) = (0, 0);
+        while recorder.plan.len() < MAX_MOVES
+            && machine.steps() < MAX_STEPS
+            && in_this_call < MAX_TRUSTED_STEPS
+            && !deadline.has_passed_at(machine.steps())
+        {
             let operand = machine.next_instr().and_then(|instr| instr.reads().next());
             let operand = operand.and_then(|reg| machine.register(reg).as_unsealed());
             let Some(step) = machine.step() else { break };
-            steps += u64::from(!recorder.note(&step, operand, &machine));
+            let is_own = recorder.note(&step, operand, &machine);
+            in_this_call += u64::from(!is_own);
+            // A call that never ends says nothing of how long a run needs to be.
+            if is_own || !machine.is_running() {
+                steps += std::mem::take(&mut in_this_call);
+            }
         }
         Sample {
             plan: recorder.relocated(&body),
-            steps: steps.min(MAX_STEPS / 10),
+            steps: steps.min(MAX_TRUSTED_STEPS),
             enclaves: machine.enclaves().to_vec(),
         }
     }

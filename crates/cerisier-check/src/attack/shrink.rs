@@ -29,11 +29,14 @@ enum Cut {
 
 /// The adversary for `plan`, if code can be found that really does what the plan says.
 pub fn exploit(target: &Target, plan: &Plan) -> Option<Finding> {
-    let short = shorten_plan(target, plan.clone());
-    let mut programs =
-        [&short, plan].into_iter().filter_map(|plan| compile(target, plan)).flat_map(with_loops);
-    let program = programs.find(|program| replay(target, program).is_some())?;
+    // The plan as it stands comes first, so that there is an adversary if the deadline passes meanwhile.
+    let long = working_program(target, plan);
+    let program = working_program(target, &shorten_plan(target, plan.clone())).or(long)?;
     Finding::confirm(target, shorten_code(target, program).link()?)
+}
+
+fn working_program(target: &Target, plan: &Plan) -> Option<Program> {
+    with_loops(compile(target, plan)?).into_iter().find(|program| replay(target, program).is_some())
 }
 
 fn compile(target: &Target, plan: &Plan) -> Option<Program> {
@@ -49,7 +52,7 @@ fn shorten_plan(target: &Target, mut plan: Plan) -> Plan {
     let mut best = cost(&plan).unwrap_or(usize::MAX);
     let mut is_simpler = true;
     while std::mem::take(&mut is_simpler) {
-        for cut in cuts(&plan) {
+        for cut in cuts(&plan).into_iter().take_while(|_| !target.deadline.has_passed()) {
             let Some(simpler) = cut.apply(&plan) else { continue };
             if let Some(cost) = cost(&simpler).filter(|&cost| cost <= best) {
                 (best, plan, is_simpler) = (cost, simpler, true);
@@ -128,7 +131,9 @@ fn shorten_code(target: &Target, mut program: Program) -> Program {
     let mut is_shorter = true;
     while std::mem::take(&mut is_shorter) {
         for turn in (0..program.turns.len()).rev() {
-            for index in (0..program.turns[turn].lines.len()).rev() {
+            for index in
+                (0..program.turns[turn].lines.len()).rev().take_while(|_| !target.deadline.has_passed())
+            {
                 let replacements = match program.turns[turn].lines[index] {
                     Line::Plain(Instr::Halt) => continue,
                     Line::Point(reg, _) => vec![None, Some(Line::Plain(Instr::Mov(reg, Reg::PC.into())))],
@@ -155,7 +160,7 @@ fn replay(target: &Target, program: &Program) -> Option<usize> {
     code.clone().zip(words).for_each(|(addr, word)| _ = machine.set(Place::Mem(addr), word));
     let mut rewrites = 0;
     for _ in 0..2 * target.budget {
-        let step = machine.step()?;
+        let step = machine.step().filter(|step| !target.deadline.has_passed_at(step.number))?;
         rewrites += step
             .writes()
             .filter(|(place, _)| matches!(place, Place::Mem(addr) if code.contains(addr)))

@@ -5,9 +5,9 @@ use std::ops::Range;
 
 use cerisier_emu::{Limits, Machine, Place};
 use cerisier_image::{Adversary, Contract, Image, Term};
-use cerisier_isa::{Cap, Instr, Int, Opcode, Operand, Operator, Perm, Reg, Word, hash};
-use rustc_hash::FxHashMap;
+use cerisier_isa::{Cap, Instr, Int, Opcode, Operand, Perm, Reg, Word};
 
+use super::deadline::Deadline;
 use super::plan::OWN_ENCLAVE_WORDS;
 use super::sample::Sample;
 use crate::Unfit;
@@ -24,6 +24,7 @@ const MAX_CONSTANTS: usize = 4096;
 
 pub struct Target<'a> {
     pub image: &'a Image,
+    pub deadline: Deadline<'a>,
     pub adversary: Adversary,
     /// The part of the code region that callbacks cover. The rest may serve as buffers and enclaves.
     pub body: Range<u32>,
@@ -33,7 +34,7 @@ pub struct Target<'a> {
     /// The steps that a run may take from there.
     pub budget: u64,
     pub sample: Sample,
-    /// The addresses of trusted instructions.
+    /// The addresses of trusted instructions: those outside the adversary's region, and in the enclaves that it carries.
     pub instructions: BTreeSet<u32>,
     /// Those that run before the adversary gets control.
     pub prologue: BTreeSet<u32>,
@@ -47,23 +48,27 @@ pub struct Target<'a> {
     pub private: Vec<Range<u32>>,
     /// Whether keys of the adversary's own could matter.
     pub uses_seals: bool,
+    /// Whether there is a sealing predicate.
+    pub judges_seals: bool,
 }
 
 impl<'a> Target<'a> {
-    pub fn new(image: &'a Image) -> Result<Target<'a>, Unfit> {
+    /// If the deadline passes meanwhile, the result is of no use but for its counts.
+    pub fn new(image: &'a Image, deadline: Deadline<'a>) -> Result<Target<'a>, Unfit> {
         let adversary = image.adversary.as_ref().ok_or(Unfit::NoAdversary)?.item;
         if image.contracts.is_empty() {
             return Err(Unfit::NoContract);
         }
         let scratch = (adversary.code().len() as u32 / 2).min(MAX_SCRATCH);
         let (monitor, body) = (Monitor::new(image), adversary.base..adversary.code_end - scratch);
-        let (mut start, prologue) = first_control(image, adversary, &monitor)?;
-        let sample = Sample::record(&start, adversary, body.clone());
+        let (mut start, prologue) = first_control(image, adversary, &monitor, deadline)?;
+        let sample = Sample::record(&start, adversary, body.clone(), deadline);
         for (addr, _) in image.words_in(adversary.code()) {
             start.set(Place::Mem(addr), Word::ZERO);
         }
         let mut target = Target {
             image,
+            deadline,
             adversary,
             body,
             monitor,
@@ -78,11 +83,12 @@ impl<'a> Target<'a> {
             watched_registers: Vec::new(),
             private: Vec::new(),
             uses_seals: false,
+            judges_seals: false,
         };
         let mut constants = BTreeSet::new();
         target.read_code(&mut constants);
         target.read_contracts(&mut constants);
-        target.find_enclaves(&constants);
+        target.find_enclaves();
         let stride = constants.len().div_ceil(MAX_CONSTANTS).max(1);
         target.constants = constants.into_iter().step_by(stride).chain([Int::ZERO]).collect();
         Ok(target)
@@ -119,7 +125,10 @@ impl<'a> Target<'a> {
                     self.watched.extend([range.start, range.end - 1]);
                     self.private.push(range.clone());
                 }
-                Contract::Seals { identity, .. } => _ = constants.insert(identity.clone()),
+                Contract::Seals { identity, .. } => {
+                    constants.insert(identity.clone());
+                    self.judges_seals = true;
+                }
                 _ => {}
             }
             let terms = clause.item.condition().map_or(&[][..], |condition| condition.terms());
@@ -136,26 +145,11 @@ impl<'a> Target<'a> {
         }
     }
 
-    /// An identity tells its own range: its length is its size, and its first block is the hash of its base.
-    fn find_enclaves(&mut self, constants: &BTreeSet<Int>) {
-        const MAX_MATERIAL: usize = 1 << 16;
+    fn find_enclaves(&mut self) {
         let material = self.adversary.code_end..self.adversary.end;
-        let identities: Vec<_> = constants
-            .iter()
-            .filter(|int| !int.is_zero() && int.bits().is_multiple_of(hash::BLOCK_BITS))
-            .collect();
-        let bases = material.clone().take(if identities.is_empty() { 0 } else { MAX_MATERIAL });
-        let bases: FxHashMap<Int, u32> = bases.map(|base| (hash::word(&base.into()), base)).collect();
-        let told = identities.into_iter().filter_map(|identity| {
-            let base = *bases
-                .get(&Operator::Shr.apply(identity, &(identity.bits() - hash::BLOCK_BITS).into()).ok()?)?;
-            Some(base..base.checked_add((identity.bits() / hash::BLOCK_BITS) as u32)?)
-        });
-        let named = self.image.debug.identities.iter().map(|identity| identity.range.clone());
-        let mut ranges: Vec<_> = told
-            .chain(named)
-            .chain(self.sample.enclaves.iter().map(|enclave| enclave.code.clone()))
-            .collect();
+        let named = self.image.identities().into_iter().map(|identity| identity.range);
+        let mut ranges: Vec<_> =
+            named.chain(self.sample.enclaves.iter().map(|enclave| enclave.code.clone())).collect();
         ranges.retain(|range| material.start <= range.start && range.end <= material.end);
         // A shorter range at the same base is a pre-identity.
         ranges.sort_by_key(|range| (range.start, std::cmp::Reverse(range.end)));
@@ -164,6 +158,8 @@ impl<'a> Target<'a> {
             .into_iter()
             .filter_map(|range| Some((range.clone(), self.image.identity(range).ok()?)))
             .collect();
+        let is_carried = |addr: &u32| self.carried.iter().any(|(code, _)| code.contains(addr));
+        self.instructions.retain(|addr| !material.contains(addr) || is_carried(addr));
     }
 
     /// A callback as plans write it. Playing gives each an address of its own, and compiling the real one.
@@ -185,7 +181,6 @@ impl<'a> Target<'a> {
     /// Whether an enclave with this identity runs the program's own code.
     pub fn is_genuine(&self, identity: &Int) -> bool {
         self.carried.iter().any(|(_, carried)| carried == identity)
-            || self.sample.enclaves.iter().any(|enclave| enclave.identity == *identity)
     }
 
     /// Where an enclave of the adversary's own making takes least room from its code.
@@ -203,12 +198,16 @@ fn first_control(
     image: &Image,
     adversary: Adversary,
     monitor: &Monitor,
+    deadline: Deadline,
 ) -> Result<(Machine, BTreeSet<u32>), Unfit> {
     let memory = Machine::new(image, Limits::DEFAULT).bytes_in_use();
     let mut machine = Machine::new(image, Limits::DEFAULT.with_max_memory(2 * memory + MAX_GROWTH));
     let mut prologue = BTreeSet::new();
     let mut is_violated = monitor.check_boot(&machine).is_some();
-    while !is_violated && !machine.pc().is_some_and(|pc| runs_in(pc, &adversary.code())) {
+    while !is_violated
+        && !deadline.has_passed_at(machine.steps())
+        && !machine.pc().is_some_and(|pc| runs_in(pc, &adversary.code()))
+    {
         let step = machine.step().filter(|step| step.number < MAX_STEPS).ok_or(Unfit::NoControl)?;
         prologue.extend(step.addr());
         is_violated = monitor.check(&machine, &step).is_some();

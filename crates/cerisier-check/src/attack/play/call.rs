@@ -34,7 +34,7 @@ impl Player<'_> {
         Reg::general().for_each(|reg| _ = self.machine.set(Place::Reg(reg), Word::ZERO));
         self.machine.set(Place::Reg(Reg::PC), word.clone().entered());
         self.tried.calls += 1;
-        self.observer.call(&self.machine);
+        self.observer.call(self.target, &self.machine);
         let mut visit = Visit {
             planned,
             actual: Call { target: word, inputs: Vec::new(), hoards: planned.hoards },
@@ -64,8 +64,13 @@ impl Player<'_> {
             if self.monitor.check(&self.machine, &step).is_some() {
                 return Err(End::Violation);
             }
-            if !self.machine.is_running() || step.number > self.target.start.steps() + self.target.budget {
-                return Err(End::Stopped);
+            match step.number {
+                _ if !self.machine.is_running() => return Err(End::Stopped),
+                number if number > self.target.start.steps() + self.target.budget => {
+                    return Err(End::Exhausted);
+                }
+                number if self.target.deadline.has_passed_at(number) => return Err(End::Cut),
+                _ => {}
             }
         }
         Ok(())
@@ -114,7 +119,10 @@ impl Player<'_> {
                     visit.settled_registers.insert(reg);
                     visit.jump.written.insert(reg);
                 }
-                Change::Write { place: Place::Mem(addr), .. } => {
+                Change::Write { place: Place::Mem(addr), ref old, .. } => {
+                    if self.target.judges_seals {
+                        self.moment.note_write(addr, old);
+                    }
                     visit.settled_addrs.insert(addr);
                     self.note_data(addr);
                 }
@@ -163,7 +171,7 @@ impl Player<'_> {
         {
             return Ok(());
         }
-        self.observer.shared(&self.machine);
+        self.observer.shared(self.target, &self.machine);
         let word = match visit.planned.input(Place::Mem(addr)) {
             Some(planned) => planned.cloned(),
             None => self.chooser().and_then(|mut chooser| chooser.shared_word(addr, dst)),

@@ -3,7 +3,6 @@
 
 use std::collections::BTreeSet;
 use std::hash::{BuildHasher, Hash};
-use std::ops::Range;
 
 use cerisier_emu::{Machine, Place, Step};
 use cerisier_isa::{Instr, Int, Opcode, Operand, Perm, Word};
@@ -19,7 +18,9 @@ const MAX_COMPARISONS: usize = 48;
 #[derive(Default)]
 pub struct Observer {
     /// The enclaves whose code is not the program's, by index. What happens in them is not coverage.
-    pub rogues: Vec<(u32, Range<u32>)>,
+    pub rogues: Vec<u32>,
+    /// Whether the adversary has written outside its own region.
+    pub has_stored_outside: bool,
     /// How often each feature occurred.
     counts: FxHashMap<Feature, u32>,
     comparisons: Vec<(Int, Int)>,
@@ -49,21 +50,29 @@ impl Observer {
         *self.counts.entry(feature).or_default() += 1;
     }
 
-    /// The address in `pc`, if the code there is the program's own.
-    fn site(&self, pc: Option<u32>) -> Option<u32> {
-        pc.filter(|addr| self.rogues.iter().all(|(_, code)| !code.contains(addr)))
+    /// The address in `pc`, if the code there is the program's own: in the adversary's region, only a genuine enclave is.
+    fn site(&self, target: &Target, machine: &Machine, pc: Option<u32>) -> Option<u32> {
+        let is_genuine = |addr: &u32| {
+            let latest = machine
+                .enclaves()
+                .iter()
+                .zip(0..machine.enclaves().len() as u32)
+                .rfind(|(enclave, _)| enclave.code.contains(addr));
+            latest.map(|(_, index)| !self.rogues.contains(&index))
+        };
+        pc.filter(|addr| is_genuine(addr).unwrap_or(!target.adversary.region().contains(addr)))
     }
 
-    pub fn call(&mut self, machine: &Machine) {
+    pub fn call(&mut self, target: &Target, machine: &Machine) {
         self.straight_from = None;
-        if let Some(site) = self.site(machine.pc().map(|pc| pc.addr)) {
+        if let Some(site) = self.site(target, machine, machine.pc().map(|pc| pc.addr)) {
             self.add(digest(Kind::Order, (self.last, site)));
         }
     }
 
     /// Trusted code is about to read memory that the adversary can write.
-    pub fn shared(&mut self, machine: &Machine) {
-        self.add(digest(Kind::Authority, self.site(machine.pc().map(|pc| pc.addr))));
+    pub fn shared(&mut self, target: &Target, machine: &Machine) {
+        self.add(digest(Kind::Authority, self.site(target, machine, machine.pc().map(|pc| pc.addr))));
     }
 
     /// Looks at the operands of the instruction that is about to run.
@@ -100,7 +109,17 @@ impl Observer {
 
     #[inline]
     pub fn step(&mut self, target: &Target, machine: &Machine, step: &Step) {
-        let (Some(site), Some(instr)) = (self.site(step.addr()), &step.instr) else { return };
+        // Code that the adversary has overwritten is no longer the program's.
+        let is_intact =
+            |&addr: &u32| !self.has_stored_outside || machine.memory(addr) == target.image.word(addr);
+        let site = self.site(target, machine, step.addr()).filter(is_intact);
+        let (Some(site), Some(instr)) = (site, &step.instr) else {
+            self.straight_from
+                .take()
+                .into_iter()
+                .for_each(|start| self.add(Feature::Ran { start, end: self.last + 1 }));
+            return;
+        };
         let start = *self.straight_from.get_or_insert(site);
         self.last = site;
         if step.jumped || !machine.is_running() || instr.opcode() == Opcode::Jnz {
@@ -134,7 +153,7 @@ impl Observer {
             let Some(cap) = held.word.fields() else { continue };
             // An enclave is known by its code, since its index changes with the order of the moves.
             let enclave = enclave_of(&held.word).map(|index| match machine.enclaves().get(index as usize) {
-                Some(_) if self.rogues.iter().any(|(rogue, _)| *rogue == index) => None,
+                Some(_) if self.rogues.contains(&index) => None,
                 enclave => Some(enclave.map_or(index, |enclave| enclave.code.start)),
             });
             let is_own = !cap.perm.is_sealing() && target.adversary.may_hold(&cap.into());
@@ -150,7 +169,9 @@ impl Observer {
                     digest(Kind::Authority, (enclave, otype % 2, cap.perm, content, cap.end % 2))
                 }
                 (Some(_), _) => digest(Kind::Authority, (enclave, cap.perm, cap.base % 2, cap.end % 2)),
-                _ if is_genuine_sentry && self.site(Some(cap.addr)).is_some() => digest(Kind::Authority, cap),
+                _ if is_genuine_sentry && self.site(target, machine, Some(cap.addr)).is_some() => {
+                    digest(Kind::Authority, cap)
+                }
                 _ if is_own => continue,
                 _ => digest(
                     Kind::Authority,
