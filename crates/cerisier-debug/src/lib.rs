@@ -14,6 +14,7 @@
 //! assert_eq!(command("print r1"), "0\n");
 //! ```
 
+mod calls;
 mod history;
 mod report;
 mod screen;

@@ -1,7 +1,5 @@
 //! The rows of the sequence diagram, in the words of the protocol where the run allows it.
 
-use std::collections::BTreeSet;
-
 use cerisier_asm::Diagnostic;
 use cerisier_check::Run;
 use cerisier_emu::{Change, Machine, Place, Step};
@@ -11,6 +9,7 @@ use serde::Serialize;
 
 use super::parties::Parties;
 use crate::View;
+use crate::calls::{is_labelled, ways_back};
 
 #[derive(Serialize)]
 pub struct Event {
@@ -27,7 +26,8 @@ pub struct Event {
 #[derive(Default)]
 pub struct Events {
     list: Vec<Event>,
-    has_run: BTreeSet<usize>,
+    /// The calls that have not returned: who made each, and the address after it.
+    open_calls: Vec<(usize, u32)>,
     /// The registers that the running party has written.
     written: Vec<Reg>,
     /// The last transfer, and the sealed words then in registers that its receiver has not touched yet.
@@ -46,6 +46,10 @@ impl Events {
     ) {
         let Some(instr) = &step.instr else { return };
         self.track(instr, step);
+        let transfer = machine
+            .pc()
+            .filter(|_| next != from)
+            .map(|pc| self.transfer_label(view, parties, (from, next), pc.addr, step, machine));
         let mut add = |kind, to, label| {
             self.list.push(Event { step: step.number, kind, from, to, label, carries: Vec::new() })
         };
@@ -80,16 +84,8 @@ impl Events {
             }
             _ => {}
         }
-        if let Some(pc) = machine.pc().filter(|_| next != from) {
-            // An entry point has a label, and the place after a call has none.
-            let is_return = view.image.debug.label_before(pc.addr).is_some_and(|label| label.addr != pc.addr)
-                && self.has_run.contains(&next);
-            add(
-                "transfer",
-                Some(next),
-                if is_return { "returns".into() } else { view.names.location(pc.addr).to_string() },
-            );
-            self.has_run.insert(from);
+        if let Some(label) = transfer {
+            add("transfer", Some(next), label);
             let sealed = Reg::general().filter(|&reg| machine.register(reg).as_sealed().is_some());
             (self.transfer, self.untouched) =
                 (self.list.len() - 1, sealed.map(|reg| (reg, describe(machine.register(reg)))).collect());
@@ -100,6 +96,38 @@ impl Events {
             }
             self.written.clear();
         }
+    }
+
+    /// What to call the jump from one party to another, at the address `to`.
+    fn transfer_label(
+        &mut self,
+        view: &View,
+        parties: &Parties,
+        (from, next): (usize, usize),
+        to: u32,
+        step: &Step,
+        machine: &Machine,
+    ) -> String {
+        let (after, is_entry) = (step.addr().map_or(0, |addr| addr + 1), is_labelled(&view.image.debug, to));
+        let is_call = ways_back(step, machine, &view.image.debug).next().is_some();
+        let awaited = self.open_calls.iter().rposition(|&call| call == (next, to));
+        let is_waiting = self.open_calls.iter().any(|(caller, _)| *caller == next);
+        let location = view.names.location(to);
+        let label = match awaited {
+            Some(call) if !is_call => {
+                self.open_calls.remove(call);
+                "returns".into()
+            }
+            _ if is_waiting && is_call && (awaited.is_some() || !is_entry) => {
+                format!("calls back {location}")
+            }
+            None if is_waiting && is_entry && parties.is_adversary(from) => {
+                format!("re-enters {location}")
+            }
+            _ => location.to_string(),
+        };
+        self.open_calls.extend(is_call.then_some((from, after)));
+        label
     }
 
     /// A word counts as passed once its receiver reads it.

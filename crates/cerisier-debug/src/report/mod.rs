@@ -32,7 +32,10 @@ struct Page<'a> {
     parties: Vec<Party>,
     regions: Vec<Region>,
     events: Vec<Event>,
-    /// The first is boot.
+    /// The steps before the first frame, and the step to show on opening.
+    first: u64,
+    opening: u64,
+    /// The first is boot, unless steps are left out before it.
     frames: Vec<Frame>,
     words: Vec<Shown>,
     /// By file, the text of each line.
@@ -73,7 +76,10 @@ struct Recorder<'v, 'a> {
 /// The page for `finished`, which ran under `limits`. It needs no network, and shows the program's text only as text.
 pub fn report(finished: &Run, limits: Limits) -> String {
     let (image, view) = (finished.image(), View::new(finished.image()));
-    let mut run = Run::new(image, limits);
+    let (mut run, all) = (Run::new(image, limits), finished.machine().steps());
+    // What matters of a long run that breaks a contract is how it ends.
+    let first = finished.violation().map_or(0, |_| all.saturating_sub(MAX_STEPS));
+    run.replay_to(first);
     let mut recorder = Recorder {
         view: &view,
         parties: Parties::new(&view, run.machine()),
@@ -82,16 +88,17 @@ pub fn report(finished: &Run, limits: Limits) -> String {
     };
     let (mut events, mut notes) = (Events::default(), Vec::new());
     let mut frames = vec![recorder.boot(run.machine(), &mut notes)];
-    while run.machine().steps() < MAX_STEPS
+    while run.machine().steps() < first + MAX_STEPS
         && let Some(step) = run.step()
     {
         let frame = recorder.frame(&step, run.machine());
         events.note(&view, &recorder.parties, (frame.party, frame.next), &step, run.machine());
         frames.push(frame);
     }
-    let (shown, all) = (run.machine().steps(), finished.machine().steps());
-    if shown < all {
-        notes.push(format!("The run is cut: this page shows the first {shown} of its {all} steps. `cerisier debug` reaches the rest."));
+    let shown = run.machine().steps();
+    if all > MAX_STEPS {
+        let part = if first > 0 { "last" } else { "first" };
+        notes.push(format!("The run is cut: this page shows the {part} {MAX_STEPS} of its {all} steps. `cerisier debug` reaches the rest."));
     }
     let ending = view.ending(finished);
     let page = Page {
@@ -101,6 +108,8 @@ pub fn report(finished: &Run, limits: Limits) -> String {
         events: events.finish(frames[frames.len() - 1].party, shown, finished, ending.as_ref()),
         ending: ending.map(|ending| ending.render(&image.debug.sources, false)),
         notes,
+        first,
+        opening: finished.violation().map_or(0, |violation| violation.step),
         parties: recorder.parties.list,
         regions: recorder.parties.regions,
         sources: sources(&view, &frames),
@@ -121,13 +130,13 @@ impl Recorder<'_, '_> {
     fn boot(&mut self, machine: &Machine, notes: &mut Vec<String>) -> Frame {
         let mut frame = self.frame_at(machine.pc().map(|pc| pc.addr));
         Reg::all().for_each(|reg| self.record(&mut frame, Place::Reg(reg), machine));
-        let mut cells = self.view.image.words().filter(|(_, word)| !word.is_int());
+        let mut cells = machine.words_in(0..self.view.image.addr_max).filter(|(_, word)| !word.is_int());
         cells
             .by_ref()
             .take(MAX_CELLS)
             .for_each(|(addr, _)| self.record(&mut frame, Place::Mem(addr), machine));
         notes.extend(cells.next().map(|_| {
-            format!("The memory map has only the first {MAX_CELLS} capabilities that memory holds at boot.")
+            format!("The memory map has only the first {MAX_CELLS} capabilities that memory holds at first.")
         }));
         frame
     }

@@ -3,7 +3,8 @@
 
 const byId = (id) => document.getElementById(id);
 const run = JSON.parse(byId("data").textContent);
-const lastStep = run.frames.length - 1;
+const lastStep = run.first + run.frames.length - 1;
+const frameAt = (step) => run.frames[step - run.first];
 const REGISTERS = ["pc", ...Array.from({ length: 32 }, (_, index) => `r${index}`)];
 const MAX_MAP_ROWS = 200;
 
@@ -44,7 +45,7 @@ function drawDiagram() {
   fill(byId("heads"), { width, height: 34 }, []).replaceChildren(...heads);
 
   const [turns, marks, births] = [[], [], new Map()];
-  let [top, turnTop, running] = [4, 0, 0];
+  let [top, turnTop, running] = [4, 0, run.frames[0].party];
   const endTurn = (bottom) =>
     turns.push(svg("line", { class: `active ${run.parties[running].kind}`, x1: x(running), x2: x(running), y1: turnTop, y2: bottom }));
   rows = run.events.map((event) => {
@@ -149,7 +150,7 @@ function regionOf(addr, step) {
 }
 
 function showMap(registers, cells, step) {
-  const frame = run.frames[step];
+  const frame = frameAt(step);
   const stretch = (base, end, kind, ...text) =>
     html("span", { class: kind, title: `[${base}, ${end})`, style: `left: ${position(base)}%; width: ${position(end) - position(base)}%` }, ...text);
   const zones = (isNamed) => cuts.slice(1).map((end, index) => {
@@ -168,13 +169,13 @@ function showMap(registers, cells, step) {
   const running = run.parties[frame.next];
   for (const name of REGISTERS.filter((name) => registers[name].kind !== "integer")) {
     hold(`${running.name} is running, and holds in registers`, running.kind,
-      { place: name, word: registers[name], isChanged: step > 0 && name !== "pc" && name in frame.registers });
+      { place: name, word: registers[name], isChanged: step > run.first && name !== "pc" && name in frame.registers });
   }
   const stored = [...cells].sort(([a], [b]) => a - b);
   for (const [addr, { place, word }] of stored.slice(0, MAX_MAP_ROWS)) {
     const party = run.parties[regionOf(addr, step)?.party];
     hold(party ? `${party.name} keeps in memory` : "elsewhere in memory", party?.kind ?? "faint",
-      { place, word, isChanged: step > 0 && addr in frame.cells });
+      { place, word, isChanged: step > run.first && addr in frame.cells });
   }
   byId("map").replaceChildren(
     html("div", { class: "axis" }, html("span", { class: "faint" }, "where"), html("span", { class: "faint" }, "what"), html("span", { class: "track" }, zones(true))),
@@ -186,7 +187,7 @@ function showMap(registers, cells, step) {
 
 function stateAfter(step) {
   const [registers, cells] = [{}, new Map()];
-  for (const frame of run.frames.slice(0, step + 1)) {
+  for (const frame of run.frames.slice(0, step - run.first + 1)) {
     for (const [name, index] of Object.entries(frame.registers)) registers[name] = run.words[index];
     for (const [addr, [place, index]] of Object.entries(frame.cells)) {
       if (index === null) cells.delete(Number(addr));
@@ -199,8 +200,8 @@ function stateAfter(step) {
 const currentStep = () => Number(byId("slider").value);
 
 function show(wanted) {
-  const step = Math.min(Math.max(wanted, 0), lastStep);
-  const [frame, { registers, cells }] = [run.frames[step], stateAfter(step)];
+  const step = Math.min(Math.max(wanted, run.first), lastStep);
+  const [frame, { registers, cells }] = [frameAt(step), stateAfter(step)];
   const party = run.parties[frame.party];
   byId("slider").value = step;
   byId("now").replaceChildren(
@@ -242,7 +243,7 @@ fill(byId("headline"), { class: run.outcome }, [run.headline]);
 byId("notes").append(...run.notes.map((note) => html("p", {}, note)));
 byId("ending").hidden = run.ending === null;
 byId("ending").textContent = run.ending;
-byId("slider").max = lastStep;
+fill(byId("slider"), { min: run.first, max: lastStep }, []);
 drawDiagram();
 // `run.html#42` opens at that step.
-show(Number.parseInt(location.hash.slice(1), 10) || 0);
+show(/^#\d+$/.test(location.hash) ? Number(location.hash.slice(1)) : run.opening);

@@ -41,6 +41,7 @@ pub struct Parties {
 impl Parties {
     pub fn new(view: &View, machine: &Machine) -> Parties {
         let mut parties = Parties::default();
+        (0..machine.enclaves().len()).for_each(|index| parties.add_enclave(view, index, machine));
         match machine.pc() {
             Some(pc) => parties.current = parties.running(view, pc, true),
             None => _ = parties.add("program".into(), "trusted"),
@@ -59,13 +60,7 @@ impl Parties {
     /// Takes in a step, and returns who runs next.
     pub fn follow(&mut self, view: &View, step: &Step, machine: &Machine) -> usize {
         if let Some(&Change::Initialised(index)) = step.changes().last() {
-            let enclave = &machine.enclaves()[index as usize];
-            let party =
-                self.add(name_at(view, enclave.code.start).unwrap_or(format!("enclave {index}")), "enclave");
-            self.enclaves.push(party);
-            self.by_bounds.insert(enclave.code.clone(), party);
-            self.claim(party, &enclave.code, step.number);
-            self.claim(party, &enclave.data, step.number);
+            self.add_enclave(view, index as usize, machine);
         }
         if let Some(pc) = machine.pc().filter(|pc| pc.perm.can_execute() && pc.in_bounds()) {
             // Code that narrows its own `pc` stays who it is.
@@ -73,6 +68,16 @@ impl Parties {
             self.current = self.running(view, pc, is_handed_over);
         }
         self.current
+    }
+
+    fn add_enclave(&mut self, view: &View, index: usize, machine: &Machine) {
+        let enclave = &machine.enclaves()[index];
+        let party =
+            self.add(name_at(view, enclave.code.start).unwrap_or(format!("enclave {index}")), "enclave");
+        self.enclaves.push(party);
+        self.by_bounds.insert(enclave.code.clone(), party);
+        self.claim(party, &enclave.code, machine.steps());
+        self.claim(party, &enclave.data, machine.steps());
     }
 
     fn running(&mut self, view: &View, pc: Cap, is_handed_over: bool) -> usize {

@@ -4,6 +4,7 @@ use std::fmt::Write;
 
 use super::arguments::split;
 use super::{Reply, Session, error};
+use crate::view::{MAX_LISTED, and_more};
 
 const DEFAULT_WORDS: u64 = 8;
 const MAX_WORDS: u64 = 100_000;
@@ -63,9 +64,11 @@ impl Session<'_> {
                 .ok_or_else(|| error("the form is `holders BASE END`, or `holders CAPABILITY`"))?,
         };
         let (machine, mut lines) = (self.history.machine(), String::new());
-        for place in machine.holders(&range) {
+        let holders = machine.holders(&range);
+        for &place in holders.iter().take(MAX_LISTED) {
             _ = writeln!(lines, "{} holds {}", place.describe(&self.view.names), machine.get(place));
         }
+        lines.extend(and_more(holders.len(), "holders").map(|more| more + "\n"));
         Ok(if lines.is_empty() {
             format!("nothing overlaps [{}, {})\n", range.start, range.end)
         } else {

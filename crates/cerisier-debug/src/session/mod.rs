@@ -2,7 +2,9 @@
 
 mod arguments;
 mod inspect;
+mod lines;
 mod motion;
+mod next;
 mod stops;
 mod why;
 
@@ -39,8 +41,9 @@ struct Command {
 }
 
 #[rustfmt::skip]
-const COMMANDS: [Command; 17] = [
+const COMMANDS: [Command; 18] = [
     Command { name: "step", short: &["s", "si", "stepi"], arguments: "[N]", help: "take N steps", run: |s, a, i| s.step(a, i) },
+    Command { name: "next", short: &["n"], arguments: "[N]", help: "take N lines; a macro call is one", run: |s, a, i| s.next(a, i) },
     Command { name: "back", short: &["rs", "rsi", "reverse-step"], arguments: "[N]", help: "undo N steps", run: |s, a, i| s.back(a, i) },
     Command { name: "continue", short: &["c", "cont"], arguments: "", help: "run to a stop, or the end", run: |s, _, i| Ok(s.resume(i)) },
     Command { name: "reverse-continue", short: &["rc"], arguments: "", help: "go back to a stop, or to boot", run: |s, _, i| Ok(s.reverse(i)) },

@@ -5,10 +5,10 @@ use std::fmt::Write;
 
 use cerisier_check::Run;
 use cerisier_emu::{Change, Place, Step};
-use cerisier_image::{Condition, DebugInfo, Names, SourceFile, Span, printable};
+use cerisier_image::{Condition, Names, printable};
 use cerisier_isa::Reg;
 
-use super::{Reply, Session, error};
+use super::{Reply, Session, error, lines};
 
 #[derive(Default)]
 pub struct Stops {
@@ -97,10 +97,11 @@ impl Session<'_> {
         let (place, condition) = text
             .split_once(" if ")
             .map_or((text, None), |(place, condition)| (place.trim(), Some(condition.trim())));
-        let addrs = match place.rsplit_once(':').and_then(|(file, line)| Some((file, line.parse().ok()?))) {
-            Some((file, line)) => line_addrs(&self.view.image.debug, file, line).map_err(error)?,
-            None => BTreeSet::from([self.address(place.trim_start_matches('*'))?]),
-        };
+        let (addrs, remark) =
+            match place.rsplit_once(':').and_then(|(file, line)| Some((file, line.parse().ok()?))) {
+                Some((file, line)) => lines::addrs(&self.view.image.debug, file, line).map_err(error)?,
+                None => (BTreeSet::from([self.address(place.trim_start_matches('*'))?]), String::new()),
+            };
         let mut description =
             addrs.first().map_or(String::new(), |&first| format!("at {}", self.view.names.location(first)));
         if addrs.len() > 1 {
@@ -108,7 +109,7 @@ impl Session<'_> {
         }
         description.extend(condition.map(|condition| format!(" if {condition}")));
         let condition = condition.map(|condition| self.compile(condition)).transpose()?;
-        Ok(self.stops.add("breakpoint", description, Trigger::Break { addrs, condition }))
+        Ok(self.stops.add("breakpoint", description, Trigger::Break { addrs, condition }) + &remark)
     }
 
     pub(super) fn add_watchpoint(&mut self, text: &str) -> Reply {
@@ -132,40 +133,4 @@ impl Session<'_> {
             self.stops.list.extract_if(.., |stop| numbers.is_empty() || numbers.contains(&stop.number));
         Ok(deleted.map(|stop| format!("deleted {}\n", stop.description)).collect())
     }
-}
-
-/// The first address of each use of a line, or of the next line that makes a word.
-fn line_addrs(debug: &DebugInfo, name: &str, line: usize) -> Result<BTreeSet<u32>, String> {
-    let is_named = |file: &&SourceFile| {
-        name.is_empty()
-            || [(file.name(), name), (name, file.name())]
-                .iter()
-                .any(|(long, short)| format!("/{long}").ends_with(&format!("/{short}")))
-    };
-    let file = debug
-        .sources
-        .files()
-        .iter()
-        .find(is_named)
-        .ok_or_else(|| format!("the program has no source file `{name}`"))?;
-    let offset: usize = file.text().split_inclusive('\n').take(line.saturating_sub(1)).map(str::len).sum();
-    let rest = file.span().start + offset as u32..file.span().end;
-    // Each word stands for its own statement and for every call around it; a use is one of those in one expansion.
-    let uses = debug.origins.iter().flat_map(|origin| {
-        let calls = debug.backtrace(origin).map(|(_, call)| (call.span, call.parent));
-        [(origin.span, origin.expansion)]
-            .into_iter()
-            .chain(calls)
-            .map(|(span, within)| (span, within, origin.addr))
-    });
-    let mut uses: Vec<(Span, Option<u32>, u32)> =
-        uses.filter(|(span, ..)| rest.contains(&span.start)).collect();
-    let first = uses
-        .iter()
-        .map(|(span, ..)| *span)
-        .min()
-        .ok_or_else(|| format!("`{name}` has no code at or after line {line}"))?;
-    uses.retain(|(span, ..)| *span == first);
-    uses.dedup_by_key(|(_, within, _)| *within);
-    Ok(uses.into_iter().map(|(.., addr)| addr).collect())
 }

@@ -1,15 +1,15 @@
 //! Why a run ended badly, as a diagnostic on its source.
 
-use cerisier_asm::Diagnostic;
+use cerisier_asm::{Diagnostic, overwritten_instruction};
 use cerisier_check::{Evidence, Run, Violation, readings};
 use cerisier_emu::{Fault, Jump, Limit, Machine, Place, Status};
 use cerisier_image::{Clause, Condition, Contract, Expectation, KeyUse, Span, Term};
 use cerisier_isa::{Instr, Word};
 
-use super::View;
+use super::attestation::{Suspicions, compared};
+use super::{MAX_LISTED, View, and_more, past};
 
-/// The most holders that a failed sweep lists, and the most macro calls that a fault shows.
-const MAX_HOLDERS: usize = 100;
+/// The most macro calls that a fault shows.
 const MAX_CALLS: usize = 8;
 
 impl View<'_> {
@@ -22,6 +22,13 @@ impl View<'_> {
             (None, Status::Limit(limit)) => Some(self.limit(*limit, run.machine())),
             (None, Status::Running | Status::Halted) => None,
         }
+    }
+
+    /// What the run did that is likely a mistake, though it is no fault.
+    pub fn warnings(&self, run: &Run) -> Vec<Diagnostic> {
+        let bases =
+            run.machine().enclaves().iter().flat_map(|enclave| [enclave.code.start, enclave.data.start]);
+        bases.filter_map(|addr| overwritten_instruction(self.image, addr)).take(MAX_LISTED).collect()
     }
 
     /// The error for an `%expect` that a finished run does not meet.
@@ -46,23 +53,52 @@ impl View<'_> {
         };
         let error = self.mark(Diagnostic::error(message), addr, format!("step {}", machine.steps()));
         match fault {
-            Fault::Fail => self.mark_jump(error, machine),
+            Fault::Fail => match self.failed_attestation(machine) {
+                Some(notes) => error.notes(notes),
+                None => self.mark_jump(error, machine),
+            },
+            Fault::BadEnd { end, .. } if !end.is_negative() => error.note(
+                "bounds can only shrink. The Cerise interpreter lets `subseg` raise the end, but the paper's machine does not",
+            ),
             Fault::NotExclusive { holders, .. } => {
-                let shown = holders.iter().take(MAX_HOLDERS);
-                let more = holders
-                    .len()
-                    .checked_sub(MAX_HOLDERS + 1)
-                    .map(|more| format!("and so do {} more", more + 1));
-                error.notes(
-                    shown
-                        .map(|(place, word)| {
-                            format!("{} holds {word}, which overlaps it", place.describe(&self.names))
-                        })
-                        .chain(more),
-                )
+                let shown = holders.iter().take(MAX_LISTED);
+                let shown = shown.map(|(place, word)| format!("{} holds {word}, which overlaps it", place.describe(&self.names)));
+                error.notes(shown.chain(and_more(holders.len(), "holders")))
             }
             _ => error,
         }
+    }
+
+    /// The notes on two identities, if their difference decided the run's last branch.
+    fn failed_attestation(&self, machine: &Machine) -> Option<Vec<String>> {
+        if machine.enclaves().is_empty() && self.image.debug.identities.is_empty() {
+            return None;
+        }
+        let mut suspicions = Suspicions::default();
+        past::last_steps(self.image, machine.steps(), |before, step| suspicions.note(self, before, step));
+        Some(self.mismatch(&suspicions.decisive?, machine))
+    }
+
+    /// Points at the step that wrote `word`, which is no instruction, at `addr`.
+    fn mark_writer(&self, error: Diagnostic, addr: u32, word: &Word, machine: &Machine) -> Diagnostic {
+        let is_written = word != self.image.word(addr);
+        let writer = is_written.then(|| past::last_change(self.image, machine.steps(), addr)).flatten();
+        let error = writer.into_iter().filter_map(|step| Some((step.number, step.addr()?))).fold(
+            error,
+            |error, (step, from)| {
+                let label = format!("step {step} wrote that word");
+                match self.lines(from).first() {
+                    Some(&span) => error.at(span, label),
+                    None => error.note(format!(
+                        "{label}: `{}` at {}",
+                        self.names.instr_or_word(machine.memory(from)),
+                        self.names.location(from)
+                    )),
+                }
+            },
+        );
+        let advice = "if it is meant as an instruction, write `encode(…)`: the Cerise interpreter's numbers are not this machine's";
+        error.notes((word.is_int() && !word.is_zero()).then(|| advice.into()))
     }
 
     fn bad_fetch(&self, fault: &Fault, machine: &Machine) -> Diagnostic {
@@ -76,6 +112,9 @@ impl View<'_> {
         } else if let Some(pc) = machine.pc().filter(|_| immediate_jump(machine).is_none()) {
             error = self.mark(error, pc.addr - 1, format!("step {} ran on past this", machine.steps()));
             error = error.note("is a `halt` or a jump missing?");
+        }
+        if let Fault::NotAnInstruction { addr, word } = fault {
+            error = self.mark_writer(error, *addr, word, machine);
         }
         self.mark_jump(error, machine)
     }
@@ -121,6 +160,9 @@ impl View<'_> {
         let directive = self.directive(*span, || contract.directive(Some(&self.names)));
         let error = Diagnostic::error(format!("contract violated: {directive}"));
         let error = match violation.addr {
+            Some(addr) if self.is_in_library(addr) => {
+                self.mark_caller(error, addr, violation.step).at(*span, "the contract")
+            }
             Some(addr) => {
                 self.mark(error, addr, format!("step {}", violation.step)).at(*span, "the contract")
             }
@@ -140,6 +182,34 @@ impl View<'_> {
                 error.note("the adversary has control, and reaches private memory this way:").notes(links)
             }
         }
+    }
+
+    /// Whether no line of the user's made the word at `addr`, as in the routine behind `ASSERT`.
+    fn is_in_library(&self, addr: u32) -> bool {
+        let debug = &self.image.debug;
+        debug.statement(addr).is_some_and(|span| debug.sources.is_built_in(span))
+    }
+
+    /// For a step at `addr` in a routine of the library: points at the line that called it.
+    fn mark_caller(&self, error: Diagnostic, addr: u32, number: u64) -> Diagnostic {
+        let (mut caller, mut operands, mut suspicions) = (None, None, Suspicions::default());
+        let (debug, mut identities) = (&self.image.debug, None);
+        past::last_steps(self.image, number, |before, step| {
+            suspicions.note(self, before, step);
+            if let Some(from) = step.addr().filter(|&from| !self.is_in_library(from)) {
+                let sides = step.instr.as_ref().and_then(|instr| compared(instr, before));
+                let is_same_line =
+                    caller.map(|caller| debug.statement(caller)) == Some(debug.statement(from));
+                (caller, operands) = (Some(from), sides.or(operands.take().filter(|_| is_same_line)));
+            } else if step.number == number {
+                identities = suspicions.decisive.as_ref().map(|mismatch| self.mismatch(mismatch, before));
+            }
+        });
+        let Some(caller) = caller else { return self.mark(error, addr, format!("step {number}")) };
+        let values =
+            operands.map(|[x, y]| format!("it compared {} with {}", self.names.int(&x), self.names.int(&y)));
+        let label = format!("step {number}, at {}, was called from here", self.names.location(addr));
+        self.mark(error, caller, label).notes(identities.unwrap_or_else(|| values.into_iter().collect()))
     }
 
     pub(super) fn contract_kind(&self, violation: &Violation) -> &'static str {

@@ -1,7 +1,9 @@
 //! Runs and steps as text, the same for the command line, the debugger and the report.
 
+mod attestation;
 mod ending;
 mod json;
+mod past;
 mod trace;
 
 use std::fmt::Write;
@@ -10,6 +12,14 @@ use cerisier_check::Run;
 use cerisier_emu::{Enclave, Machine};
 use cerisier_image::{Image, Names, Outcome};
 use cerisier_isa::Reg;
+
+/// The most lines in a list that a run can make as long as it likes.
+pub(crate) const MAX_LISTED: usize = 100;
+
+/// The last line of such a list, if it has more than [`MAX_LISTED`] of these `things`.
+pub(crate) fn and_more(count: usize, things: &str) -> Option<String> {
+    (count > MAX_LISTED).then(|| format!("and {} more {things}, which are not shown", count - MAX_LISTED))
+}
 
 /// Describes the runs of one program, in its own names.
 #[derive(Clone, Debug)]
@@ -50,10 +60,12 @@ impl<'a> View<'a> {
         text
     }
 
-    /// A line for each enclave ever initialised.
+    /// A line for each enclave ever initialised, up to [`MAX_LISTED`].
     pub(crate) fn enclaves(&self, machine: &Machine) -> String {
         let mut text = String::new();
-        for (index, Enclave { identity, code, data, is_live, .. }) in machine.enclaves().iter().enumerate() {
+        for (index, Enclave { identity, code, data, is_live, .. }) in
+            machine.enclaves().iter().enumerate().take(MAX_LISTED)
+        {
             _ = writeln!(
                 text,
                 "  enclave {index} = {}: code [{}, {}), data [{}, {}), otypes {} and {}{}",
@@ -67,6 +79,7 @@ impl<'a> View<'a> {
                 if *is_live { "" } else { ", deinitialised" }
             );
         }
+        text.extend(and_more(machine.enclaves().len(), "enclaves").map(|more| format!("  {more}\n")));
         text
     }
 }
