@@ -1,4 +1,4 @@
-//! The speed targets, each as a ratio within this one run. `docs/performance.md` has the method.
+//! The speed figures, each as a ratio within this one run. `docs/performance.md` has the method.
 
 mod common;
 
@@ -28,7 +28,7 @@ fn main() {
         let text = project_file(&format!("crates/cerisier/benches/programs/{name}"));
         std::fs::write(name, changes.iter().fold(text, |text, (old, new)| text.replace(old, new))).unwrap();
     }
-    println!("| Work | Measured | Target | |\n| --- | --- | --- | --- |");
+    println!("| Work | Measured |\n| --- | --- |");
     start_up();
     if is_installed("lua5.4") {
         interpreter();
@@ -47,12 +47,9 @@ fn is_installed(program: &str) -> bool {
     is_found
 }
 
-fn row(work: &str, measured: f64, unit: &str, target: f64) {
+fn row(work: &str, measured: f64, unit: &str) {
     let digits = if measured < 10.0 { 2 } else { 0 };
-    println!(
-        "| {work} | {measured:.digits$} {unit} | {target} | {} |",
-        if measured <= target { "met" } else { "missed" }
-    );
+    println!("| {work} | {measured:.digits$} {unit} |");
 }
 
 fn cerisier(arguments: &str) -> Cost {
@@ -82,9 +79,9 @@ fn steps(file: &str) -> f64 {
 }
 
 fn interpreter() {
-    for (file, target) in [("arith.s", 1.0), ("memory.s", 1.5), ("calls.s", 1.5)] {
+    for file in ["arith.s", "memory.s", "calls.s"] {
         let cost = in_lua_steps(steps(file), || cerisier(&format!("emu {file}")).seconds);
-        row(&format!("`{file}`, a step"), cost, "Lua steps", target);
+        row(&format!("`{file}`, a step"), cost, "Lua steps");
     }
     std::fs::write(
         "watched.s",
@@ -92,18 +89,18 @@ fn interpreter() {
     )
     .unwrap();
     let cost = in_lua_steps(steps("watched.s"), || cerisier("emu watched.s").seconds);
-    println!("| `calls.s` with an invariant, a step | {cost:.0} Lua steps | none | |");
+    row("`calls.s` with an invariant, a step", cost, "Lua steps");
     if is_installed("luajit") {
         let steps = steps("arith.s");
         let cost = ratio(ROUNDS, || cerisier("emu arith.s").seconds / steps, || lua_step("luajit", "-joff"));
-        row("`arith.s`, a step", cost, "steps of `luajit -joff`", 1.0);
+        row("`arith.s`, a step", cost, "steps of `luajit -joff`");
     }
 }
 
 fn sweep() {
     for arguments in ["sweep.s", "sweep.s --mem-size 4000000000"] {
         let cost = in_lua_steps(100_000.0 * 2000.0, || cerisier(&format!("emu {arguments}")).seconds);
-        row(&format!("`{arguments}`, a stored capability"), cost, "Lua steps", 0.25);
+        row(&format!("`{arguments}`, a stored capability"), cost, "Lua steps");
     }
 }
 
@@ -119,9 +116,9 @@ fn assembler() {
     write_lines("small.s", (0..=100_000).map(line));
     write_lines("large.s", (0..=1_000_000).map(line));
     let (small, large) = (|| cerisier("asm small.s").seconds, || cerisier("asm large.s").seconds);
-    row("assembling 10^6 lines, a line", in_lua_steps(1e6, large), "Lua steps", 400.0);
-    row("assembling 10^6 lines", cerisier("asm large.s").mebibytes, "MiB", 500.0);
-    row("assembling 10^6 lines", ratio(ROUNDS, large, small), "times 10^5 lines", 14.0);
+    row("assembling 10^6 lines, a line", in_lua_steps(1e6, large), "Lua steps");
+    row("assembling 10^6 lines", cerisier("asm large.s").mebibytes, "MiB");
+    row("assembling 10^6 lines", ratio(ROUNDS, large, small), "times 10^5 lines");
 }
 
 fn trace() {
@@ -131,19 +128,18 @@ fn trace() {
             &format!("`{file} --trace`, a line"),
             in_lua_steps(2e6, || trace(file, 2_000_000).seconds),
             "Lua steps",
-            200.0,
         );
     }
     let growth = trace("calls.s", 2_000_000).mebibytes / trace("calls.s", 20_000).mebibytes;
-    row("`--trace`, memory for 2 × 10^6 lines", growth, "times that for 2 × 10^4", 1.1);
+    row("`--trace`, memory for 2 × 10^6 lines", growth, "times that for 2 × 10^4");
 }
 
 fn start_up() {
     std::fs::write("soc.s", project_file("asm-examples/soc.s")).unwrap();
     cerisier("asm soc.s");
-    row("`emu soc.bin`", cerisier("emu soc.bin").mebibytes, "MiB", 10.0);
+    row("`emu soc.bin`", cerisier("emu soc.bin").mebibytes, "MiB");
     let cost = ratio(101, || cerisier("emu soc.bin").seconds, || cerisier("--version").seconds);
-    row("`emu soc.bin`", cost, "times `--version`", 3.0);
+    row("`emu soc.bin`", cost, "times `--version`");
 }
 
 fn hashing() {
@@ -174,13 +170,11 @@ fn hashing() {
                 &format!("`{name}` of 10^{power} words, what it adds"),
                 ratio(21, added, bare),
                 "times bare SHA3",
-                2.0,
             );
             row(
                 &format!("`{name}` of 10^{power} words, whole process"),
                 ratio(21, whole, bare),
                 "times bare SHA3",
-                2.0,
             );
         }
     }

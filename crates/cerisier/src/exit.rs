@@ -4,9 +4,7 @@ use std::io;
 
 use cerisier_asm::{Diagnostic, Report};
 use cerisier_check::Unfit;
-use cerisier_image::{Outcome, Sources};
-
-use crate::output;
+use cerisier_image::Outcome;
 
 /// The exit codes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -35,19 +33,6 @@ impl Error {
 
     pub fn with_help(message: impl Into<String>, help: &str) -> Error {
         Error::Message(Diagnostic::error(message).note(help))
-    }
-
-    /// Tells the user, and gives the code to exit with.
-    pub fn report(self) -> Exit {
-        match self {
-            Error::Message(diagnostic) => output::diagnostic(&diagnostic, &Sources::default()),
-            Error::Source(report) => output::report(&report),
-            Error::Output(error) if error.kind() == io::ErrorKind::BrokenPipe => return Exit::Success,
-            Error::Output(error) => {
-                return Error::new(format!("cannot write the output: {}", reason(&error))).report();
-            }
-        }
-        Exit::BadInput
     }
 }
 

@@ -1,21 +1,16 @@
 //! From a path and the options that every command shares to a program.
 
-use std::collections::HashMap;
-use std::fs::{self, File};
-use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
-use cerisier_asm::{Assembly, Boot, Includes, MAX_SOURCE_BYTES, Options, Source};
+use cerisier_asm::{Assembly, Boot, Dialect, Options, Report, Source};
 use cerisier_emu::Limits;
 use cerisier_image::Image;
 use cerisier_isa::MAX_OTYPE;
 use clap::{Args, ValueEnum, ValueHint};
 
-use crate::exit::{Error, Result, reason};
+use crate::exit::{Error, Result};
+use crate::files::Files;
 use crate::output;
-
-/// No program within the assembler's limits has a larger image.
-const MAX_IMAGE_BYTES: u64 = 2 << 30;
 
 #[derive(Args, Default, PartialEq)]
 #[command(next_help_heading = "Source options")]
@@ -32,6 +27,10 @@ pub struct SourceOptions {
     #[arg(long, value_name = "FILE")]
     regfile: Option<PathBuf>,
 
+    /// How to read the program's own files; `cerise` implies `--boot cerise`
+    #[arg(long, value_enum, value_name = "NAME")]
+    dialect: Option<DialectName>,
+
     /// The convention for registers that nothing sets
     #[arg(long, value_enum, value_name = "STYLE")]
     boot: Option<BootStyle>,
@@ -43,6 +42,14 @@ pub struct SourceOptions {
     /// OTypeMax, the largest otype [default: 16777215]
     #[arg(long, value_name = "N", value_parser = |text: &str| number_up_to(text, MAX_OTYPE))]
     otype_max: Option<u32>,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum DialectName {
+    /// As the manual describes
+    Capasm,
+    /// As the Cerise interpreter does: no precedence, bitwise `&&` and `||`, and line ends as white space
+    Cerise,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -70,6 +77,7 @@ pub struct Program {
     pub image: Image,
     /// Their canonical paths.
     pub inputs: Vec<PathBuf>,
+    pub warnings: Report,
 }
 
 impl LimitOptions {
@@ -80,110 +88,70 @@ impl LimitOptions {
 }
 
 impl SourceOptions {
-    /// Reads an image, or assembles source and shows its warnings.
+    /// Reads an image or assembles source, and shows its warnings.
     pub fn load(&self, path: &Path) -> Result<Program> {
-        let mut files = Files::new(&self.folders);
-        let bytes = files.open(path)?;
-        let image = if Image::recognise(&bytes) {
+        let program = self.load_quietly(path, &mut self.files())?;
+        output::report(&program.warnings);
+        Ok(program)
+    }
+
+    /// As [`SourceOptions::load`], but shows nothing. `files` tells what was read, even after an error.
+    pub fn load_quietly(&self, path: &Path, files: &mut Files) -> Result<Program> {
+        let (name, bytes) = files.open(path)?;
+        let (warnings, image) = if Image::recognise(&bytes) {
             if *self != SourceOptions::default() {
-                let message =
-                    format!("`{}` is an image, and these options apply only to source", path.display());
+                let message = format!("`{name}` is an image, and these options apply only to source");
                 return Err(Error::with_help(message, "give them to `cerisier asm`, or run the source"));
             }
-            Image::from_bytes(&bytes)
-                .map_err(|error| Error::new(format!("cannot load `{}`: {error}", path.display())))?
+            let image = Image::from_bytes(&bytes);
+            let image = image.map_err(|error| Error::new(format!("cannot load `{name}`: {error}")))?;
+            (cerisier_asm::lint(&image), image)
         } else if bytes.is_empty() {
-            return Err(Error::new(format!("`{}` is empty", display(path))));
+            return Err(Error::new(format!("`{name}` is empty")));
         } else {
-            let options = self.options(&mut files)?;
-            warn(cerisier_asm::assemble(Source::new(display(path), bytes), &options, &mut files)?)
+            let options = self.options(files)?;
+            let Assembly { image, warnings, .. } =
+                cerisier_asm::assemble(Source::new(name, bytes), &options, files)?;
+            (warnings, image)
         };
-        Ok(Program { image, inputs: files.seen.into_keys().collect() })
+        Ok(Program { image, inputs: files.inputs().collect(), warnings })
     }
 
     /// As [`SourceOptions::load`], with the code in `adversary`, if there is one, in place of the sample.
     pub fn load_with(&self, path: &Path, adversary: Option<&Path>) -> Result<Program> {
         let mut program = self.load(path)?;
         if let Some(adversary) = adversary {
-            let mut files = Files::new(&self.folders);
-            let source = Source::new(display(adversary), files.open(adversary)?);
-            program.image = warn(cerisier_asm::assemble_adversary(source, &program.image, &mut files)?);
-            program.inputs.extend(files.seen.into_keys());
+            let mut files = self.files();
+            let source = files.source(adversary)?;
+            let assembly =
+                cerisier_asm::assemble_adversary_in(self.dialect(), source, &program.image, &mut files)?;
+            output::report(&assembly.warnings);
+            program.image = assembly.image;
+            program.inputs.extend(files.inputs());
         }
         Ok(program)
+    }
+
+    pub fn files(&self) -> Files<'_> {
+        Files::new(&self.folders)
+    }
+
+    fn dialect(&self) -> Dialect {
+        if self.dialect == Some(DialectName::Cerise) { Dialect::Cerise } else { Dialect::Capasm }
     }
 
     fn options(&self, files: &mut Files) -> Result<Options> {
         let mut options = Options::default();
         options.defines.clone_from(&self.defines);
-        options.boot = if self.boot == Some(BootStyle::Cerise) { Boot::Cerise } else { Boot::Plain };
+        options.dialect = self.dialect();
+        options.boot = match (self.boot, self.dialect) {
+            (Some(BootStyle::Cerise), _) | (None, Some(DialectName::Cerise)) => Boot::Cerise,
+            _ => Boot::Plain,
+        };
         (options.mem_size, options.otype_max) = (self.mem_size, self.otype_max);
-        if let Some(path) = &self.regfile {
-            options.regfile = Some(Source::new(display(path), files.open(path)?));
-        }
+        options.regfile = self.regfile.as_deref().map(|path| files.source(path)).transpose()?;
         Ok(options)
     }
-}
-
-fn warn(assembly: Assembly) -> Image {
-    output::report(&assembly.warnings);
-    assembly.image
-}
-
-fn display(path: &Path) -> String {
-    if path == "-" { "<stdin>".into() } else { path.display().to_string() }
-}
-
-/// The file system, as the assembler sees it.
-struct Files<'a> {
-    folders: &'a [PathBuf],
-    /// By canonical path, the path under which each file was first read.
-    seen: HashMap<PathBuf, String>,
-}
-
-impl Files<'_> {
-    fn new(folders: &[PathBuf]) -> Files<'_> {
-        Files { folders, seen: HashMap::new() }
-    }
-
-    /// Reads a file that the command line names.
-    fn open(&mut self, path: &Path) -> Result<Vec<u8>> {
-        let bytes = if path == "-" { read(io::stdin()) } else { File::open(path).and_then(read) };
-        self.remember(path);
-        bytes.map_err(|error| Error::new(format!("cannot read `{}`: {}", display(path), reason(&error))))
-    }
-
-    fn remember(&mut self, path: &Path) -> String {
-        match fs::canonicalize(path) {
-            Ok(canonical) => self.seen.entry(canonical).or_insert_with(|| display(path)).clone(),
-            Err(_) => display(path),
-        }
-    }
-}
-
-impl Includes for Files<'_> {
-    fn read(&mut self, name: &str, from: &str) -> std::result::Result<Source, String> {
-        let beside = Path::new(from).parent().unwrap_or(Path::new(""));
-        let folders = [beside].into_iter().chain(self.folders.iter().map(PathBuf::as_path));
-        let Some(path) = folders.map(|folder| folder.join(name)).find(|path| path.exists()) else {
-            return Err(format!("it is not beside `{from}`, nor in a folder given with `-I`"));
-        };
-        if !path.is_file() {
-            return Err("it is not a regular file".into());
-        }
-        let bytes = File::open(&path).and_then(read).map_err(|error| reason(&error))?;
-        Ok(Source::new(self.remember(&path), bytes))
-    }
-}
-
-/// Reads just past the limit for what the file turns out to be, so that an endless one gets an error.
-fn read(mut input: impl Read) -> io::Result<Vec<u8>> {
-    let mut bytes = Vec::new();
-    input.by_ref().take(MAX_SOURCE_BYTES as u64 + 1).read_to_end(&mut bytes)?;
-    if bytes.len() > MAX_SOURCE_BYTES && Image::recognise(&bytes) {
-        input.take(MAX_IMAGE_BYTES).read_to_end(&mut bytes)?;
-    }
-    Ok(bytes)
 }
 
 /// A whole number as capasm writes it.

@@ -2,8 +2,10 @@
 
 mod commands;
 mod exit;
+mod files;
 mod load;
 mod output;
+mod save;
 mod signal;
 
 use std::process::ExitCode;
@@ -11,14 +13,14 @@ use std::process::ExitCode;
 use clap::{Parser, ValueEnum};
 
 use crate::commands::Command;
-use crate::exit::Error;
+use crate::exit::Exit;
 
 const EXIT_CODES: &str = "\
 Exit codes:
   0  success; the machine halted
   1  the machine failed; a test failed; identities differ
   2  bad usage, source or image
-  3  a limit stopped the run
+  3  a limit stopped the run; a search was cut short or left a doubt
   4  a contract was violated; an attack was found; the audit found a fault";
 
 /// Assembler, emulator, debugger and attack finder for the Cerisier capability machine
@@ -48,6 +50,9 @@ fn main() -> ExitCode {
         Color::Always => anstream::ColorChoice::Always.write_global(),
         Color::Never => anstream::ColorChoice::Never.write_global(),
     }
-    let exit = cli.command.run().unwrap_or_else(Error::report);
+    let exit = cli.command.run().unwrap_or_else(|error| {
+        output::error(&error);
+        Exit::BadInput
+    });
     ExitCode::from(exit as u8)
 }

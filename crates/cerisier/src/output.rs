@@ -1,18 +1,48 @@
-//! Standard output, standard error, and files that are written whole or not at all.
+//! Standard output and standard error.
 
 use std::fmt::Display;
-use std::fs;
 use std::io::{self, BufWriter, StdoutLock, Write};
-use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use cerisier_asm::{Diagnostic, Report};
 use cerisier_image::Sources;
 
-use crate::exit::{Error, Result, reason};
+use crate::exit::{Error, reason};
+
+static IS_CLOSED: AtomicBool = AtomicBool::new(false);
+
+/// Standard output, which drops what it is given once its reader has gone. A command thus goes on
+/// to its result, and its exit code does not depend on how much of the output was read.
+pub struct Stdout(StdoutLock<'static>);
+
+impl Write for Stdout {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        unless_closed(bytes.len(), || self.0.write(bytes))
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        unless_closed((), || self.0.flush())
+    }
+}
+
+fn unless_closed<T>(dropped: T, attempt: impl FnOnce() -> io::Result<T>) -> io::Result<T> {
+    match (!is_closed()).then(attempt) {
+        Some(Err(error)) if error.kind() == io::ErrorKind::BrokenPipe => {
+            IS_CLOSED.store(true, Ordering::Relaxed);
+            Ok(dropped)
+        }
+        result => result.unwrap_or(Ok(dropped)),
+    }
+}
+
+/// Whether the reader of standard output has gone, so that making more output is a waste.
+pub fn is_closed() -> bool {
+    IS_CLOSED.load(Ordering::Relaxed)
+}
 
 /// Buffered standard output. Flush it, so that a failed write is noticed.
-pub fn stdout() -> BufWriter<StdoutLock<'static>> {
-    BufWriter::with_capacity(64 << 10, io::stdout().lock())
+pub fn stdout() -> BufWriter<Stdout> {
+    BufWriter::with_capacity(64 << 10, Stdout(io::stdout().lock()))
 }
 
 /// Writes a whole result to standard output.
@@ -35,45 +65,17 @@ pub fn report(report: &Report) {
     tell(report.render(has_color(&io::stderr())));
 }
 
+pub fn error(error: &Error) {
+    let plain = |error: &Diagnostic| diagnostic(error, &Sources::default());
+    match error {
+        Error::Message(message) => plain(message),
+        Error::Source(errors) => report(errors),
+        Error::Output(error) => {
+            plain(&Diagnostic::error(format!("cannot write the output: {}", reason(error))))
+        }
+    }
+}
+
 pub fn has_color(stream: &impl anstream::stream::RawStream) -> bool {
     anstream::AutoStream::choice(stream) != anstream::ColorChoice::Never
-}
-
-/// Refuses an output path that is one of the files that the command has read.
-pub fn protect(inputs: &[PathBuf], output: &Path) -> Result<()> {
-    match fs::canonicalize(output) {
-        Ok(target) if inputs.contains(&target) && target.is_file() => Err(Error::with_help(
-            format!("`{}` is an input, and would be overwritten", output.display()),
-            "name another output file",
-        )),
-        _ => Ok(()),
-    }
-}
-
-/// Replaces the file at `path` in one step, so that a failure leaves the old one whole. `-` is standard output.
-pub fn write_file(path: &Path, bytes: &[u8]) -> Result<()> {
-    if path == "-" {
-        let mut out = stdout();
-        return Ok(out.write_all(bytes).and_then(|()| out.flush())?);
-    }
-    replace(path, bytes)
-        .map_err(|error| Error::new(format!("cannot write `{}`: {}", path.display(), reason(&error))))
-}
-
-fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
-    let existing = fs::metadata(path).ok();
-    if existing.as_ref().is_some_and(|metadata| !metadata.is_file()) {
-        return fs::write(path, bytes); // A device or a pipe is not ours to replace.
-    }
-    // Through a link, replace what it points at.
-    let path = fs::canonicalize(path).unwrap_or_else(|_| path.into());
-    let folder = path.parent().filter(|folder| *folder != "").unwrap_or(Path::new("."));
-    // `File::create_new` gives the permissions of an ordinary file, where a temporary one is private.
-    let temporary =
-        tempfile::Builder::new().prefix(".cerisier").make_in(folder, |path| fs::File::create_new(path))?;
-    temporary.as_file().write_all(bytes)?;
-    existing
-        .into_iter()
-        .try_for_each(|metadata| temporary.as_file().set_permissions(metadata.permissions()))?;
-    temporary.persist(path).map(drop).map_err(|error| error.error)
 }

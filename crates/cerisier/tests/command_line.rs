@@ -2,8 +2,6 @@
 
 mod common;
 
-use std::io::Read;
-
 use common::{Folder, edit, example};
 use serde_json::json;
 
@@ -110,15 +108,6 @@ fn a_narrowed_trace_is_part_of_the_whole() {
 }
 
 #[test]
-fn a_closed_pipe_ends_a_command_quietly() {
-    let folder = Folder::new().with("a.s", "jmp pc");
-    let mut child = folder.command("emu a.s --trace").spawn().unwrap();
-    child.stdout.take().unwrap().read_exact(&mut [0; 100]).unwrap();
-    let output = child.wait_with_output().unwrap();
-    assert_eq!((output.status.code(), output.stderr), (Some(0), Vec::new()));
-}
-
-#[test]
 fn colour_and_statistics_are_only_on_request() {
     let folder = Folder::new().with("a.s", "fail");
     let plain = folder.run("emu a.s").stderr;
@@ -158,6 +147,34 @@ fn test_reports_each_failure_and_skips_what_is_no_test() {
     insta::assert_snapshot!(format!("{}\n{}", output.stdout, output.stderr).replace('\\', "/"));
     folder.run("test t/parts").exits(2).says("found no test");
     folder.run("test t/good.s missing").exits(2).says("cannot read `missing`");
+}
+
+#[test]
+fn a_long_list_is_cut_and_says_so() {
+    let source = "%include <std>
+        %reg pc := (RX, 0, 100, 0)
+        %reg r20 := (RWX, 100, 400, 100)
+        again: getb r3 r20\n add r4 r3 1\n add r5 r3 2
+        carve r1 r20 RX r3 r4\n carve r2 r20 RW r4 r5\n subseg r20 r5 400\n einit r1 r2
+        branch_lt r5 400 again\n halt";
+    let summary = Folder::new().pipe("emu -", source).exits(0).stdout;
+    assert_eq!(summary.matches("enclave ").count(), 100);
+    assert!(summary.ends_with("and 50 more enclaves, which are not shown\n"), "{summary}");
+}
+
+#[test]
+fn disasm_writes_identities_by_their_ranges() {
+    let folder = Folder::new().with("p.s", example("mutual_attestation"));
+    folder.run("asm p.s --strip").exits(0);
+    for file in ["p.s", "p.bin"] {
+        let source = folder.run(&format!("disasm {file}")).exits(0).stdout;
+        assert!(
+            source.contains("%signs identity(")
+                && source.contains("#identity(")
+                && source.contains("r29 identity(")
+        );
+        assert!(!source.contains("0x"), "{source}");
+    }
 }
 
 #[test]

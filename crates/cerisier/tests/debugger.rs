@@ -122,3 +122,24 @@ fn a_long_run_is_crossed_in_both_directions() {
         ["continue", "back", "p r1", "goto 100002", "p r1", "why r1", "p r1", "break 2 if r1 == 8", "rc"];
     insta::assert_snapshot!(transcript(&folder, "count.s --max-steps 3000000", &commands));
 }
+
+#[test]
+fn next_steps_over_a_macro_call() {
+    let commands = ["next", "next", "n 4", "next", "next", "goto 25", "break enclave.main", "next", "n 100"];
+    insta::assert_snapshot!(transcript(&Folder::project("asm-examples"), "soc.s", &commands));
+    let folder = Folder::new().with("a.s", "%include <std>\nbranch_z r1 far\nhalt\nfar: mov r1 1\nhalt");
+    assert!(folder.pipe("debug a.s", "next").stdout.contains("next is `mov r1 1` at far"));
+}
+
+#[test]
+fn a_file_name_that_fits_twice_is_not_guessed() {
+    let folder = Folder::new()
+        .with("main.s", "%include \"a/part.s\"\n%include \"b/part.s\"\n%include \"b/main.s\"")
+        .with("a/part.s", "mov r1 1")
+        .with("b/part.s", "mov r1 2")
+        .with("b/main.s", "halt");
+    folder.pipe("debug main.s", "break part.s:1").exits(2).says("`part.s` could be `a/part.s` or `b/part.s`");
+    let output = folder.pipe("debug main.s", "break b/part.s:1\nbreak b/main.s:1\nbreak main.s:1").exits(0);
+    let remark = "that is in `main.s`; the program also has `b/main.s`";
+    assert_eq!(output.stdout, format!("breakpoint 1 at 1\nbreakpoint 2 at 2\nbreakpoint 3 at 0\n{remark}\n"));
+}

@@ -1,6 +1,6 @@
 //! The small programs under `programs/`. A first line `; flags: …` adds to the command.
 //!
-//! Those in `language/` state their result with `%expect`. Those in `errors/` and `faults/` have their
+//! Those in `language/` and `cerise/` state their result with `%expect`. Those in `errors/` and `faults/` have their
 //! diagnostics in a snapshot beside them.
 
 mod common;
@@ -34,11 +34,26 @@ fn language() {
 }
 
 #[test]
+fn the_cerise_dialect() {
+    let folder = folder("cerise");
+    for file in folder.files(".s") {
+        assert_eq!(folder.run(&format!("test {file} --dialect cerise")).exits(0).stderr, "");
+        assert_ne!(folder.run(&format!("test {file}")).says("--dialect cerise").code, 0);
+    }
+    let folder =
+        Folder::new().with("a.s", "halt").with("a.reg", "r1 := 1 + 2\n* 3 r2\n:= (RW, 0,\nmax_addr, 0)");
+    let state = folder.run("emu a.s --regfile a.reg --dialect cerise --boot plain --json").exits(0).json();
+    assert_eq!(["r0", "r1", "r2"].map(|reg| &state["registers"][reg]), ["0", "9", "(RW, 0, 1048576, 0)"]);
+    folder.run("emu a.s --regfile a.reg").exits(2).says("--dialect cerise");
+    folder.pipe("emu a.s --regfile -", "r1 := 1 + 2 * 3").exits(0).says("in the Cerise interpreter it is 9");
+}
+
+#[test]
 fn errors() {
     let folder = folder("errors");
     for file in folder.files(".s") {
         let output = folder.run(&format!("asm --listing {}", arguments(&folder, &file)));
-        snapshot(&folder, &file, &output.exits(if file == "warnings.s" { 0 } else { 2 }).stderr);
+        snapshot(&folder, &file, &output.exits(if file.starts_with("warnings") { 0 } else { 2 }).stderr);
     }
 }
 

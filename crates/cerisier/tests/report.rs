@@ -20,26 +20,30 @@ fn data(page: &str) -> Value {
         .unwrap()
 }
 
+fn diagram(data: &Value) -> String {
+    let party = |index: &Value| {
+        index.as_u64().map_or("", |index| data["parties"][index as usize]["name"].as_str().unwrap())
+    };
+    let rows = data["events"].as_array().unwrap().iter().map(|event| {
+        let (from, to) = (party(&event["from"]), party(&event["to"]));
+        format!("{} {from} > {to}: {} {}\n", event["step"], event["label"], event["carries"])
+    });
+    rows.collect()
+}
+
 #[test]
 fn the_diagrams_tell_the_protocols() {
     for name in CASE_STUDIES {
-        let data = data(&page(&example(name), ""));
-        let party = |index: &Value| {
-            index.as_u64().map_or("", |index| data["parties"][index as usize]["name"].as_str().unwrap())
-        };
-        let events = data["events"].as_array().unwrap().iter();
-        let rows = events.map(|event| {
-            format!(
-                "{} {} > {}: {} {}\n",
-                event["step"],
-                party(&event["from"]),
-                party(&event["to"]),
-                event["label"],
-                event["carries"]
-            )
-        });
-        insta::assert_snapshot!(name, rows.collect::<String>());
+        insta::assert_snapshot!(name, diagram(&data(&page(&example(name), ""))));
     }
+}
+
+#[test]
+fn a_callback_is_no_return() {
+    let folder = Folder::new().with("p.s", example("flawed/reentry"));
+    folder.run("attack p.s --runs 20000 -o exploit.s").exits(4);
+    folder.run("emu p.s --adversary exploit.s --report run.html").exits(4);
+    insta::assert_snapshot!(diagram(&data(&folder.text("run.html"))));
 }
 
 #[test]
@@ -124,4 +128,14 @@ fn markup_in_a_program_is_shown_as_text() {
         in_browser(&page(&format!("fail ; {MARKUP}"), ""), script),
         json!(["p.s", 0, format!("1fail ; {MARKUP}"), true])
     );
+}
+
+#[test]
+#[ignore = "needs Chromium"]
+fn a_page_opens_at_the_violation() {
+    for (limit, step) in [(3, "step 8"), (10_000, "step 29999")] {
+        let source = format!("mov r2 pc\nadd r1 r1 1 ; here\njmp r2\n%invariant r1 < {limit}");
+        let script = "return [text('#now b'), text('#source .current')];";
+        assert_eq!(in_browser(&page(&source, ""), script), json!([step, "2add r1 r1 1 ; here"]));
+    }
 }

@@ -7,6 +7,7 @@ use clap::Args;
 use crate::exit::{Error, Exit, Result};
 use crate::load::{Program, SourceOptions};
 use crate::output;
+use crate::save::Destination;
 
 /// Assemble a program into an image
 #[derive(Args)]
@@ -39,12 +40,10 @@ impl Asm {
             }
             named => Some(named.unwrap_or_else(|| self.file.with_extension("bin"))),
         };
-        let Program { image, inputs } = self.source.load(&self.file)?;
-        // The image comes first, since a closed pipe ends the command during the listing.
+        let Program { image, inputs, .. } = self.source.load(&self.file)?;
         if let Some(target) = target {
-            output::protect(&inputs, &target)?;
             let bytes = if self.strip { image.stripped().to_bytes() } else { image.to_bytes() };
-            output::write_file(&target, &bytes)?;
+            Destination::new(&target, &inputs)?.write(&bytes)?;
         }
         if self.listing {
             output::print(cerisier_asm::listing(&image))?;

@@ -13,6 +13,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::exit::{Error, Exit, Result};
 use crate::load::{Program, SourceOptions, number};
+use crate::save::Destination;
 use crate::{output, signal};
 
 const DEFAULT_TIME: Duration = Duration::from_secs(10);
@@ -50,28 +51,33 @@ pub struct Attack {
 
 impl Attack {
     pub fn run(self) -> Result {
-        let Program { image, inputs } = self.source.load(&self.file)?;
-        self.output.iter().try_for_each(|path| output::protect(&inputs, path))?;
+        let Program { image, inputs, .. } = self.source.load(&self.file)?;
+        let copy = self.output.as_ref().map(|path| Destination::new(path, &inputs)).transpose()?;
         let start = Instant::now();
         let summary = self.search(&image, start)?;
         let Progress { runs, .. } = summary.progress;
         output::tell(format_args!("searched for {:.2} s\n", start.elapsed().as_secs_f64()));
         let Some(finding) = &summary.finding else {
-            let mut out = output::stdout();
-            write_summary(&mut out, &image, &summary, self.seed)?;
-            return Ok(out.flush().map(|()| Exit::Success)?);
+            let (mut out, doubt) = (output::stdout(), doubt(&summary, self.seed));
+            let exit = if doubt.is_some() { Exit::Limit } else { Exit::Success };
+            let clear = || {
+                format!(
+                    "No attack found in {runs} runs with seed {}. This is testing, not a proof.",
+                    self.seed
+                )
+            };
+            writeln!(out, "{}", doubt.unwrap_or_else(clear))?;
+            write_summary(&mut out, &image, &summary)?;
+            return Ok(out.flush().map(|()| exit)?);
         };
         let source = format!(
             "; Found by `cerisier attack --seed {}` within {runs} runs.\n{}",
             self.seed,
             finding.source()
         );
-        let written = self
-            .output
-            .iter()
-            .filter(|path| **path != *"-")
-            .try_for_each(|path| output::write_file(path, source.as_bytes()));
-        // A finding is reported, with its exit code, even if nobody reads standard output.
+        let written =
+            copy.filter(|copy| !copy.is_stdout()).map_or(Ok(()), |copy| copy.write(source.as_bytes()));
+        // A finding is reported, with its exit code, even if standard output cannot take it.
         _ = output::print(&source);
         explain(finding);
         written?;
@@ -83,9 +89,9 @@ impl Attack {
 
     fn search(&self, image: &Image, start: Instant) -> Result<Summary> {
         signal::catch();
-        let search = Search::new(image, self.seed)?;
         let time = self.time.or(self.runs.is_none().then_some(DEFAULT_TIME));
         let should_stop = || signal::has_come() || time.is_some_and(|time| start.elapsed() >= time);
+        let search = Search::interruptible(image, self.seed, &should_stop)?;
         let bar = ProgressBar::new(1000).with_style(
             ProgressStyle::with_template("{bar:30} {elapsed:>3} {msg}").expect("the template is valid"),
         );
@@ -111,15 +117,39 @@ fn explain(finding: &Finding) {
     View::new(image).ending(&run).iter().for_each(|error| output::diagnostic(error, &image.debug.sources));
 }
 
-fn write_summary(out: &mut impl Write, image: &Image, summary: &Summary, seed: u64) -> std::io::Result<()> {
-    let Progress { runs, steps, reached, instructions, .. } = summary.progress;
+/// Why a search that found nothing is no evidence that there is nothing to find.
+fn doubt(summary: &Summary, seed: u64) -> Option<String> {
+    let (runs, plans) = (summary.progress.runs, summary.unconfirmed);
+    if plans > 0 {
+        Some(format!(
+            "Inconclusive: {plans} plans broke a contract, but gave no code that fits [base, code_end) and does so.\n\
+             Give the adversary more room, with `%org` before code_end, or more time, and search again."
+        ))
+    } else if signal::has_come() {
+        Some(format!("Inconclusive: the search was interrupted after {runs} runs with seed {seed}."))
+    } else {
+        (runs == 0).then(|| "Inconclusive: the search made no run. Give it more `--time` or `--runs`.".into())
+    }
+}
+
+fn write_summary(out: &mut impl Write, image: &Image, summary: &Summary) -> std::io::Result<()> {
+    let Progress { steps, reached, instructions, .. } = summary.progress;
     let Tried { calls, stores, forgeries, genuine_enclaves, rogue_enclaves, deinitialisations, .. } =
         summary.tried;
-    let interrupted = if signal::has_come() { ", when it was interrupted" } else { "" };
-    writeln!(
-        out,
-        "No attack found in {runs} runs with seed {seed}{interrupted}. This is testing, not a proof.\n\nTried:"
-    )?;
+    if summary.is_sample_endless {
+        writeln!(
+            out,
+            "The sample adversary's own run does not end within the limits, and was checked only that far."
+        )?;
+    }
+    if summary.exhausted > 0 {
+        writeln!(
+            out,
+            "In {} runs, trusted code was still running when the run's steps were used up.",
+            summary.exhausted
+        )?;
+    }
+    writeln!(out, "\nTried:")?;
     let counts = [
         (steps, "steps of trusted code"),
         (calls, "calls"),
@@ -147,14 +177,6 @@ fn write_summary(out: &mut impl Write, image: &Image, summary: &Summary, seed: u
     }
     if summary.unreached.len() > MAX_UNREACHED_SHOWN {
         writeln!(out, "  and {} more stretches", summary.unreached.len() - MAX_UNREACHED_SHOWN)?;
-    }
-    if summary.unconfirmed > 0 {
-        writeln!(
-            out,
-            "\n{} plans seemed to break a contract, but gave no code that fits [base, code_end) and does so.\n\
-             Give the adversary more room, with `%org` before code_end, and search again.",
-            summary.unconfirmed
-        )?;
     }
     Ok(())
 }

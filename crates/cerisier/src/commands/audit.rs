@@ -70,7 +70,9 @@ impl Audit {
             audit.flaws.iter().take(MAX_SHOWN).map(|flaw| Diagnostic::error(&flaw.message).at(flaw.span, ""));
         let is_reported = audit.flaws.iter().any(|flaw| flaw.premise == Premise::Invariants);
         let ending = view.ending(&audit.run).filter(|_| !is_reported);
-        flaws.chain(ending).for_each(|error| output::diagnostic(&error, &image.debug.sources));
+        let hidden = audit.flaws.len().saturating_sub(MAX_SHOWN);
+        let more = (hidden > 0).then(|| Diagnostic::error(format!("and {hidden} more like these")));
+        flaws.chain(more).chain(ending).for_each(|error| output::diagnostic(&error, &image.debug.sources));
         Ok(match audit.run.outcome() {
             _ if !audit.passes() => Exit::Violated,
             Some(outcome) => outcome.into(),

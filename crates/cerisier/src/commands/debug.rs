@@ -12,6 +12,8 @@ use crate::load::{LimitOptions, SourceOptions};
 use crate::{output, signal};
 
 const MAX_LINE_BYTES: u64 = 64 << 10;
+/// The exit code needs all the commands, read or not. But as in `yes step | … | head`, they may never end.
+const MAX_UNREAD_COMMANDS: u32 = 100_000;
 
 /// Step through a run, forwards and backwards: on a full screen, or from a script or a pipe
 #[derive(Args)]
@@ -58,10 +60,14 @@ impl Debug {
         } else {
             Box::new(File::open(script).map_err(unreadable)?)
         };
-        let (mut input, mut exit) = (BufReader::new(input), Exit::Success);
+        let (mut input, mut exit, mut unread) = (BufReader::new(input), Exit::Success, 0);
         while !session.has_quit()
             && let Some(line) = next_line(&mut input).map_err(unreadable)?
         {
+            unread += u32::from(output::is_closed());
+            if unread > MAX_UNREAD_COMMANDS {
+                return Ok(if exit == Exit::Success { Exit::Limit } else { exit });
+            }
             match session.execute(&line, &mut || false) {
                 Ok(text) => output::print(text)?,
                 Err(error) => {

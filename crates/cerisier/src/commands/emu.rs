@@ -6,6 +6,7 @@ use std::io::Write;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
+use cerisier_asm::Diagnostic;
 use cerisier_check::Run;
 use cerisier_debug::View;
 use cerisier_emu::Machine;
@@ -15,6 +16,7 @@ use self::trace::TraceOptions;
 use crate::exit::Result;
 use crate::load::{LimitOptions, Program, SourceOptions};
 use crate::output;
+use crate::save::Destination;
 
 /// Run a program, and check its contracts
 #[derive(Args)]
@@ -50,8 +52,9 @@ pub struct Emu {
 
 impl Emu {
     pub fn run(self) -> Result {
-        let Program { image, inputs } = self.source.load_with(&self.file, self.adversary.as_deref())?;
-        self.report.iter().try_for_each(|path| output::protect(&inputs, path))?;
+        let Program { image, inputs, warnings } =
+            self.source.load_with(&self.file, self.adversary.as_deref())?;
+        let report = self.report.map(|path| Destination::new(&path, &inputs)).transpose()?;
         let (view, mut run) = (View::new(&image), Run::new(&image, self.limits.get()));
         let mut out = output::stdout();
         let start = Instant::now();
@@ -59,8 +62,9 @@ impl Emu {
         let outcome = run.finish();
         let elapsed = start.elapsed();
 
-        if let Some(path) = &self.report {
-            output::write_file(path, cerisier_debug::report(&run, self.limits.get()).as_bytes())?;
+        if let Some(report) = report {
+            out.flush()?;
+            report.write(cerisier_debug::report(&run, self.limits.get()).as_bytes())?;
         }
         if self.json {
             view.write_state(&mut out, &run)?;
@@ -68,6 +72,12 @@ impl Emu {
             out.write_all(view.summary(&run).as_bytes())?;
         }
         out.flush()?;
+        // The assembler has warned of those that show without a run.
+        let is_new =
+            |warning: &Diagnostic| warnings.diagnostics().iter().all(|known| known.span() != warning.span());
+        for warning in view.warnings(&run).into_iter().filter(is_new) {
+            output::diagnostic(&warning, &image.debug.sources);
+        }
         if let Some(ending) = view.ending(&run) {
             output::diagnostic(&ending, &image.debug.sources);
         }

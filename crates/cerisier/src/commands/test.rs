@@ -1,5 +1,6 @@
 //! `cerisier test`.
 
+use std::collections::HashSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -27,55 +28,113 @@ pub struct Test {
     source: SourceOptions,
 }
 
+enum Verdict {
+    /// With what is odd about the run, if anything.
+    Passed(Option<String>),
+    Failed,
+    Skipped(&'static str),
+    /// It does not assemble, and shows no sign of being a test. That is fine only if another file includes it.
+    Broken(Error),
+}
+
+#[derive(Default)]
+struct Tally {
+    passed: usize,
+    failed: usize,
+    skipped: usize,
+}
+
 impl Test {
     pub fn run(self) -> Result {
         let mut files = Vec::new();
         self.paths.iter().try_for_each(|path| find(path, &mut files))?;
-        let (mut passed, mut failed) = (0, 0);
+        let (mut tally, mut included, mut broken) = (Tally::default(), HashSet::new(), Vec::new());
         for path in &files {
-            let Some(has_passed) = self.test(path) else { continue };
-            *(if has_passed { &mut passed } else { &mut failed }) += 1;
-            let verdict = if has_passed { "ok  " } else { "FAIL" };
-            output::print(format_args!("{verdict} {}\n", printable(&path.to_string_lossy())))?;
+            match self.test(path, &mut included) {
+                Verdict::Broken(error) => broken.push((path, error)),
+                verdict => tally.record(path, verdict)?,
+            }
         }
+        for (path, error) in broken {
+            let is_included = fs::canonicalize(path).is_ok_and(|path| included.contains(&path));
+            tally.record(
+                path,
+                if is_included { Verdict::Skipped("it is included") } else { Verdict::Broken(error) },
+            )?;
+        }
+        let Tally { passed, failed, skipped } = tally;
         if passed + failed == 0 {
             return Err(Error::with_help(
                 "found no test",
                 "a test is a `.s` file with a line such as `%expect halted`",
             ));
         }
-        output::print(format_args!("{passed} passed, {failed} failed\n"))?;
+        let skipped = if skipped > 0 { format!(", {skipped} skipped") } else { String::new() };
+        output::print(format_args!("{passed} passed, {failed} failed{skipped}\n"))?;
         Ok(if failed == 0 { Exit::Success } else { Exit::Failed })
     }
 
-    /// Whether the program passes; `None` if it is no test.
-    fn test(&self, path: &Path) -> Option<bool> {
-        match self.source.load(path) {
-            Ok(program) => (!program.image.expectations.is_empty()).then(|| self.judge(&program.image)),
-            // A file that is meant to be included need not assemble alone.
-            Err(Error::Source(report)) if !mentions_expect(&report) => None,
-            Err(_) if fs::metadata(path).is_ok_and(|metadata| metadata.is_file() && metadata.len() == 0) => {
-                None
+    /// Adds the files that this one includes to `included`.
+    fn test(&self, path: &Path, included: &mut HashSet<PathBuf>) -> Verdict {
+        let (mut files, own) = (self.source.files(), fs::canonicalize(path).ok());
+        let program = self.source.load_quietly(path, &mut files);
+        included.extend(files.inputs().filter(|input| Some(input) != own.as_ref()));
+        let is_named = self.paths.iter().any(|named| named == path);
+        let is_empty = fs::metadata(path).is_ok_and(|metadata| metadata.len() == 0);
+        match program {
+            Ok(program) => {
+                output::report(&program.warnings);
+                self.judge(&program.image)
+            }
+            Err(_) if is_empty && !is_named => Verdict::Skipped("it is empty"),
+            Err(Error::Source(report)) if !is_named && !mentions_expect(&report) => {
+                match report.lacks_only_names() {
+                    true => Verdict::Skipped("it has no %expect, and uses names from elsewhere"),
+                    false => Verdict::Broken(report.into()),
+                }
             }
             Err(error) => {
-                error.report();
-                Some(false)
+                output::error(&error);
+                Verdict::Failed
             }
         }
     }
 
-    fn judge(&self, image: &Image) -> bool {
+    fn judge(&self, image: &Image) -> Verdict {
+        if image.expectations.is_empty() {
+            return Verdict::Skipped("it has no %expect");
+        }
         let (view, mut run) = (View::new(image), Run::new(image, self.limits.get()));
         let outcome = run.finish();
         let unmet = image.expectations.iter().filter(|clause| !run.meets(&clause.item));
-        let mut errors: Vec<_> = unmet.map(|clause| view.unmet(clause, &run)).collect();
-        let is_expected =
-            image.expectations.iter().any(|clause| clause.item == Expectation::Outcome(outcome));
-        if !is_expected && (outcome == Outcome::Violated || !errors.is_empty()) {
-            errors.extend(view.ending(&run));
+        let errors: Vec<_> = unmet.map(|clause| view.unmet(clause, &run)).collect();
+        let is_asked = image.expectations.iter().any(|clause| clause.item == Expectation::Outcome(outcome));
+        let unasked = (!is_asked).then(|| view.ending(&run)).flatten();
+        if errors.is_empty() && (is_asked || outcome != Outcome::Violated) {
+            return Verdict::Passed(unasked.map(|ending| {
+                let place = ending.span().and_then(|span| image.debug.sources.position(span));
+                let place = place.map_or(String::new(), |place| format!(" at {place}"));
+                format!("but the run {}{place}: {}", view.headline(&run), ending.message())
+            }));
         }
-        errors.iter().for_each(|error| output::diagnostic(error, &image.debug.sources));
-        errors.is_empty()
+        errors.iter().chain(&unasked).for_each(|error| output::diagnostic(error, &image.debug.sources));
+        Verdict::Failed
+    }
+}
+
+impl Tally {
+    fn record(&mut self, path: &Path, verdict: Verdict) -> Result<()> {
+        if let Verdict::Broken(error) = &verdict {
+            output::error(error);
+        }
+        let (count, word, remark) = match verdict {
+            Verdict::Passed(remark) => (&mut self.passed, "ok  ", remark),
+            Verdict::Failed | Verdict::Broken(_) => (&mut self.failed, "FAIL", None),
+            Verdict::Skipped(reason) => (&mut self.skipped, "skip", Some(reason.into())),
+        };
+        *count += 1;
+        let remark = remark.map_or(String::new(), |remark| format!(" ({remark})"));
+        Ok(output::print(format_args!("{word} {}{remark}\n", printable(&path.to_string_lossy())))?)
     }
 }
 

@@ -11,6 +11,7 @@ use clap::{Args, ValueEnum};
 
 use crate::exit::{Error, Result};
 use crate::load::number;
+use crate::output;
 
 #[derive(Args)]
 #[command(next_help_heading = "Tracing")]
@@ -43,7 +44,7 @@ impl TraceOptions {
         self.trace == Some(Format::Json)
     }
 
-    /// If a trace is wanted, takes `run` to its end and writes each line as it goes.
+    /// If a trace is wanted, takes `run` on and writes each line, for as long as anyone reads them.
     pub fn write(&self, out: &mut impl Write, view: &View, run: &mut Run) -> Result<()> {
         if self.trace.is_none()
             && self.trace_range.is_none()
@@ -61,7 +62,7 @@ impl TraceOptions {
             run.run_to(scout.machine().steps().saturating_sub(count));
         }
         let (mut line, mut step) = (String::new(), Step::default());
-        while run.step_into(&mut step) {
+        while !output::is_closed() && run.step_into(&mut step) {
             let is_in_range =
                 range.as_ref().is_none_or(|range| step.addr().is_some_and(|addr| range.contains(&addr)));
             if !is_in_range || (self.trace_events && !is_event(&step) && run.outcome().is_none()) {

@@ -1,0 +1,2 @@
+%define WINDOW_SIZE window_end
+    halt

@@ -1,0 +1,3 @@
+; This does not assemble, so it fails as a test.
+fail
+%expct halted
