@@ -18,7 +18,7 @@ ci:
 snapshots:
     INSTA_UPDATE=always cargo test --workspace
 
-# Measure the speed targets, beside lua5.4 and luajit where installed
+# Measure speed, beside lua5.4 and luajit where installed
 bench:
     cargo bench --bench speed
 
