@@ -2,16 +2,20 @@
 
 use cerisier_isa::{Cap, Int, MAX_OTYPE, Operator, Reg, Word};
 use serde::{Deserialize, Serialize};
+use smallvec::SmallVec;
 
 use crate::Names;
 
 /// An expression over the machine's state, with its names already resolved.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(try_from = "Vec<Term>")]
-pub struct Condition(Vec<Term>);
+#[serde(try_from = "Vec<Term>", into = "Vec<Term>")]
+pub struct Condition {
+    terms: Vec<Term>,
+    /// For each term, whether it is inside an `old(…)`. Empty if there is none.
+    past: Vec<bool>,
+}
 
 /// One step of a [`Condition`]: it takes its operands from a stack, and leaves one word there.
-// Images store the position of a variant: add new ones at the end.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum Term {
@@ -41,6 +45,10 @@ pub enum Term {
     Cap,
     /// `{o: w}`.
     Sealed,
+    /// `old(x)`: all of `x` reads the machine as it was before the step.
+    Old,
+    /// `sealing_otype`: what `it` is being sealed with.
+    SealingOType,
 }
 
 /// What a condition can ask of a word. The first four look through a seal.
@@ -68,6 +76,16 @@ pub trait State {
     fn memory(&self, addr: u32) -> Word;
     /// The steps so far.
     fn steps(&self) -> u64;
+
+    /// The state before the latest step, which `old(…)` reads. Without one, it reads this.
+    fn before(&self) -> Option<&dyn State> {
+        None
+    }
+
+    /// The otype, while a `seal` is being judged.
+    fn sealing_otype(&self) -> Option<u32> {
+        None
+    }
 }
 
 impl Condition {
@@ -76,7 +94,17 @@ impl Condition {
 
     /// The terms, in postfix order.
     pub fn terms(&self) -> &[Term] {
-        &self.0
+        &self.terms
+    }
+
+    /// Whether the term at `index` is inside an `old(…)`.
+    pub fn is_past(&self, index: usize) -> bool {
+        self.past.get(index).is_some_and(|&is_past| is_past)
+    }
+
+    /// Whether it has an `old(…)`.
+    pub fn looks_back(&self) -> bool {
+        !self.past.is_empty()
     }
 
     /// Whether the value is there, and is not the integer 0.
@@ -86,19 +114,24 @@ impl Condition {
 
     /// The value. There is none after arithmetic on a non-integer, or asking an integer for a field.
     pub fn evaluate(&self, state: &impl State, it: Option<&Word>) -> Option<Word> {
-        self.fold(|term, operands: &mut [Option<Word>]| match term {
-            Term::Reg(reg) => Some(state.register(*reg)),
-            Term::Steps => Some(state.steps().into()),
-            Term::It => it.cloned(),
-            Term::Mem => Some(state.memory(operands[0].as_ref()?.as_int()?.to_u32()?)),
-            _ => term.apply(operands),
+        self.fold(|index, term, operands: &mut [Option<Word>]| {
+            let then = || if self.is_past(index) { state.before().unwrap_or(state) } else { state };
+            match term {
+                Term::Word(word) => Some(word.clone()),
+                Term::Reg(reg) => Some(then().register(*reg)),
+                Term::Steps => Some(then().steps().into()),
+                Term::It => it.cloned(),
+                Term::SealingOType => state.sealing_otype().map(Word::from),
+                Term::Mem => Some(then().memory(operands[0].as_ref()?.as_int()?.to_u32()?)),
+                _ => term.apply(operands),
+            }
         })
     }
 
     /// Source text for it: exact, or with `names` for long integers.
     pub fn text(&self, names: Option<&Names>) -> String {
         const TIGHTEST: u8 = u8::MAX;
-        let (text, _) = self.fold(|term, operands: &mut [(String, u8)]| {
+        let (text, _) = self.fold(|_, term, operands: &mut [(String, u8)]| {
             let mut operand = |index: usize, precedence: u8| match std::mem::take(&mut operands[index]) {
                 (text, own) if own < precedence => format!("({text})"),
                 (text, _) => text,
@@ -115,6 +148,8 @@ impl Condition {
                 Term::Reg(reg) => reg.to_string(),
                 Term::Steps => "steps".into(),
                 Term::It => "it".into(),
+                Term::SealingOType => "sealing_otype".into(),
+                Term::Old => format!("old({})", operand(0, 0)),
                 Term::Mem => format!("mem[{}]", operand(0, 0)),
                 Term::Field(field) => format!("{}({})", field.name(), operand(0, 0)),
                 Term::Negate => format!("-{}", operand(0, TIGHTEST)),
@@ -130,11 +165,12 @@ impl Condition {
         text
     }
 
-    fn fold<T>(&self, mut combine: impl FnMut(&Term, &mut [T]) -> T) -> T {
-        let mut stack = Vec::new();
-        for term in &self.0 {
+    /// Computes a value for each term from its index and those of its operands, and gives the last.
+    pub fn fold<T>(&self, mut combine: impl FnMut(usize, &Term, &mut [T]) -> T) -> T {
+        let mut stack = SmallVec::<[T; 8]>::new();
+        for (index, term) in self.terms.iter().enumerate() {
             let first = stack.len() - term.arity();
-            let result = combine(term, &mut stack[first..]);
+            let result = combine(index, term, &mut stack[first..]);
             stack.truncate(first);
             stack.push(result);
         }
@@ -149,10 +185,31 @@ impl TryFrom<Vec<Term>> for Condition {
         let depth = terms.iter().try_fold(0usize, |depth, term| Some(depth.checked_sub(term.arity())? + 1));
         match depth {
             _ if terms.len() > Condition::MAX_TERMS => Err("a condition passes the limit of 10,000 terms"),
-            Some(1) => Ok(Condition(terms)),
+            Some(1) => Ok(Condition { past: inside_old(&terms), terms }),
             _ => Err("the terms are not one expression"),
         }
     }
+}
+
+impl From<Condition> for Vec<Term> {
+    fn from(condition: Condition) -> Vec<Term> {
+        condition.terms
+    }
+}
+
+fn inside_old(terms: &[Term]) -> Vec<bool> {
+    if !terms.contains(&Term::Old) {
+        return Vec::new();
+    }
+    // Going backwards, `missing` counts the operands still to come of the outermost open `old`.
+    let backwards = terms.iter().rev().scan(0, |missing, term| {
+        let is_past = *missing > 0;
+        *missing = if is_past { *missing - 1 + term.arity() } else { usize::from(*term == Term::Old) };
+        Some(is_past)
+    });
+    let mut past: Vec<bool> = backwards.collect();
+    past.reverse();
+    past
 }
 
 const COMPARISON: u8 = 3;
@@ -161,11 +218,16 @@ impl Term {
     /// How many operands it takes.
     pub fn arity(&self) -> usize {
         match self {
-            Term::Word(_) | Term::Reg(_) | Term::Steps | Term::It => 0,
-            Term::Mem | Term::Field(_) | Term::Negate | Term::Not => 1,
+            Term::Word(_) | Term::Reg(_) | Term::Steps | Term::It | Term::SealingOType => 0,
+            Term::Mem | Term::Field(_) | Term::Negate | Term::Not | Term::Old => 1,
             Term::Binary(_) | Term::And | Term::Or | Term::Sealed => 2,
             Term::Cap => 4,
         }
+    }
+
+    /// Whether its value comes from the machine, and not only from its operands.
+    pub fn reads_machine(&self) -> bool {
+        matches!(self, Term::Reg(_) | Term::Steps | Term::It | Term::SealingOType | Term::Mem)
     }
 
     /// The value of a term that does not read the machine.
@@ -191,7 +253,8 @@ impl Term {
             Term::Sealed => {
                 Word::sealed(field(0).filter(|&otype| otype <= MAX_OTYPE)?, word(1)?.as_unsealed()?)
             }
-            Term::Reg(_) | Term::Steps | Term::It | Term::Mem => return None,
+            Term::Old => word(0)?.clone(),
+            Term::Reg(_) | Term::Steps | Term::It | Term::SealingOType | Term::Mem => return None,
         })
     }
 

@@ -45,6 +45,13 @@ pub enum Contract {
     },
     /// `%private`: the adversary can never read or write these addresses.
     Private(Range<u32>),
+    /// `%stable`: holds whenever untrusted code has control.
+    Stable {
+        /// With one, it holds for each enclave that has this identity, and `it` is the capability for its data.
+        identity: Option<Int>,
+        /// What holds.
+        condition: Condition,
+    },
 }
 
 /// What each of an enclave's two otypes is for.
@@ -103,23 +110,47 @@ impl Contract {
     /// Its condition, if it has one.
     pub fn condition(&self) -> Option<&Condition> {
         match self {
-            Contract::Invariant(condition) | Contract::Seals { condition, .. } => Some(condition),
+            Contract::Invariant(condition)
+            | Contract::Seals { condition, .. }
+            | Contract::Stable { condition, .. } => Some(condition),
             Contract::Private(_) => None,
+        }
+    }
+
+    /// The enclave that it speaks of, if any.
+    pub fn identity(&self) -> Option<&Int> {
+        match self {
+            Contract::Seals { identity, .. } => Some(identity),
+            Contract::Stable { identity, .. } => identity.as_ref(),
+            Contract::Invariant(_) | Contract::Private(_) => None,
+        }
+    }
+
+    /// Whether it is judged only while untrusted code has control.
+    pub fn needs_adversary(&self) -> bool {
+        matches!(self, Contract::Private(_) | Contract::Stable { .. })
+    }
+
+    /// The name of its directive, without the `%`.
+    pub fn kind(&self) -> &'static str {
+        match self {
+            Contract::Invariant(_) => "invariant",
+            Contract::Seals { key: KeyUse::Signing, .. } => "signs",
+            Contract::Seals { key: KeyUse::Encryption, .. } => "encrypts",
+            Contract::Private(_) => "private",
+            Contract::Stable { .. } => "stable",
         }
     }
 
     /// The directive that states it: exactly, or with `names` for long integers.
     pub fn directive(&self, names: Option<&Names>) -> String {
-        match self {
-            Contract::Invariant(condition) => format!("%invariant {}", condition.text(names)),
-            Contract::Seals { identity, key, condition } => {
-                let directive = if *key == KeyUse::Signing { "%signs" } else { "%encrypts" };
-                let identity =
-                    names.map_or_else(|| identity.to_string(), |names| names.int(identity).to_string());
-                format!("{directive} {identity}: {}", condition.text(names))
-            }
-            Contract::Private(range) => format!("%private {} {}", range.start, range.end),
-        }
+        let shown = |int: &Int| names.map_or_else(|| int.to_string(), |names| names.int(int).to_string());
+        let identity = self.identity().map_or(String::new(), |identity| format!("{}: ", shown(identity)));
+        let rest = match self {
+            Contract::Private(range) => format!("{} {}", range.start, range.end),
+            _ => self.condition().map_or(String::new(), |condition| condition.text(names)),
+        };
+        format!("%{} {identity}{rest}", self.kind())
     }
 }
 

@@ -1,38 +1,69 @@
 //! From an identity back to the words that it measures. Its size tells their number, and its first block their base.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::ops::Range;
 
-use cerisier_isa::{Int, Operand, Operator, Reg, Word, hash};
+use cerisier_isa::{Int, Operand, Operator, Reg, Word, hash, overlap};
 
-use crate::{Contract, Identity, Image, Term};
+use crate::{Identity, Image, Term};
 
 impl Image {
-    /// Every integer in the program that is the identity of some of its own words, even if it is stripped.
+    /// The identities that the program computes, or holds as integers, of its own words, even if it is stripped.
     /// They come in ascending order of range, and one that has no symbol is named `identity(b, e)`.
     pub fn identities(&self) -> Vec<Identity> {
-        let mut found = self.debug.identities.clone();
-        let mut unnamed: BTreeSet<Int> = self.integers().filter(could_be_identity).collect();
-        found.iter().for_each(|identity| _ = unnamed.remove(&identity.value));
+        let mut found = [&self.debug.identities[..], &self.kept_identities].concat();
+        found.extend(self.mentioned_identities(&found));
+        found.sort_by_key(|identity| (identity.range.start, identity.range.end));
+        found
+    }
+
+    /// The enclaves that are the program's own, and not the adversary's. They are those of [`Image::identities`]
+    /// outside the adversary's code, and those that a table of pre-identities completes, as in mutual attestation.
+    pub fn own_enclaves(&self) -> Vec<Identity> {
+        let mut own = self.identities();
+        let known: HashSet<Int> = own.iter().map(|identity| identity.value.clone()).collect();
+        let is_entry = |addr: &u32| self.word(*addr).as_int().is_some_and(|int| known.contains(&int));
+        let completed = own.iter().filter_map(|Identity { range, .. }| {
+            let range = range.start..(range.end..self.addr_max).take_while(is_entry).last()? + 1;
+            let value = self.identity(range.clone()).ok().filter(|value| !known.contains(value))?;
+            Some(unnamed(range, value))
+        });
+        own.extend(completed.collect::<Vec<_>>());
+        own.retain(|identity| {
+            self.adversary.iter().all(|clause| !overlap(&clause.item.code(), &identity.range))
+        });
+        own
+    }
+
+    /// Those that would be lost with the symbols, if they matter.
+    pub(crate) fn unmentioned_identities(&self) -> Vec<Identity> {
+        if self.adversary.is_none() {
+            return Vec::new();
+        }
+        let mentioned: HashSet<Int> =
+            self.mentioned_identities(&[]).into_iter().map(|identity| identity.value).collect();
+        let others = self.identities().into_iter().filter(|identity| !mentioned.contains(&identity.value));
+        others.map(|identity| unnamed(identity.range, identity.value)).collect()
+    }
+
+    /// Those that it holds as integers, other than `known`.
+    fn mentioned_identities(&self, known: &[Identity]) -> Vec<Identity> {
+        let mut candidates: BTreeSet<Int> = self.integers().filter(could_be_identity).collect();
+        known.iter().for_each(|identity| _ = candidates.remove(&identity.value));
+        let mut found = Vec::new();
         let mut by_base = HashMap::<Int, Vec<Int>>::new();
-        unnamed.into_iter().for_each(|int| by_base.entry(first_block(&int)).or_default().push(int));
+        candidates.into_iter().for_each(|int| by_base.entry(first_block(&int)).or_default().push(int));
         // An enclave's first word may be left out of the image, but hardly the one after it too.
         let bases =
             self.segments.iter().flat_map(|segment| segment.start.saturating_sub(1)..segment.end() as u32);
         for base in bases.take(if by_base.is_empty() { 0 } else { usize::MAX }) {
             for value in by_base.remove(&hash::word(&base.into())).into_iter().flatten() {
-                let Range { start, end } =
-                    base..base.saturating_add((value.bits() / hash::BLOCK_BITS) as u32);
-                if end <= self.addr_max && self.identity(start..end).as_ref() == Ok(&value) {
-                    found.push(Identity {
-                        name: format!("identity({start}, {end})"),
-                        range: start..end,
-                        value,
-                    });
+                let range = base..base.saturating_add((value.bits() / hash::BLOCK_BITS) as u32);
+                if range.end <= self.addr_max && self.identity(range.clone()).as_ref() == Ok(&value) {
+                    found.push(unnamed(range, value));
                 }
             }
         }
-        found.sort_by_key(|identity| (identity.range.start, identity.range.end));
         found
     }
 
@@ -51,10 +82,7 @@ impl Image {
                 .filter_map(|operand| if let Operand::Imm(int) = operand { Some(int) } else { None })
                 .chain(word.as_int())
         };
-        let named = self.contracts.iter().filter_map(|clause| match &clause.item {
-            Contract::Seals { identity, .. } => Some(identity.clone()),
-            _ => None,
-        });
+        let named = self.contracts.iter().filter_map(|clause| clause.item.identity().cloned());
         words.filter(|word| word.is_large()).flat_map(with_immediates).chain(named)
     }
 }
@@ -62,6 +90,10 @@ impl Image {
 /// Whether `int` is a whole number of hashes side by side.
 pub fn could_be_identity(int: &Int) -> bool {
     !int.is_zero() && !int.is_negative() && int.bits().is_multiple_of(hash::BLOCK_BITS)
+}
+
+pub(crate) fn unnamed(range: Range<u32>, value: Int) -> Identity {
+    Identity { name: format!("identity({}, {})", range.start, range.end), range, value }
 }
 
 fn first_block(identity: &Int) -> Int {

@@ -5,7 +5,7 @@ use std::ops::Range;
 use cerisier_isa::{ArithError, Cap, Int, MAX_OTYPE, Perm, Reg, Word, hash};
 use serde::{Deserialize, Serialize};
 
-use crate::{Adversary, Clause, Contract, DebugInfo, Expectation, Origin};
+use crate::{Adversary, Clause, Contract, DebugInfo, Expectation, Identity, Origin};
 
 /// `AddrMax` unless a program or a flag sets it.
 pub const DEFAULT_MEM_SIZE: u32 = 1 << 20;
@@ -13,7 +13,6 @@ pub const DEFAULT_MEM_SIZE: u32 = 1 << 20;
 static ZERO: Word = Word::ZERO;
 
 /// An assembled program.
-// The order and types of these fields, all the way down, are the file format.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Image {
     /// `AddrMax`: addresses run from 0 to this, which is itself never accessible.
@@ -31,6 +30,12 @@ pub struct Image {
     pub expectations: Vec<Clause<Expectation>>,
     /// Symbols and source; empty once stripped.
     pub debug: DebugInfo,
+    /// `EC` at boot. No enclave gets the otypes below twice this.
+    #[serde(default)]
+    pub enclave_counter: u32,
+    /// The identities that only the symbols told of before they were stripped. They say which enclaves are the program's own.
+    #[serde(default)]
+    pub(crate) kept_identities: Vec<Identity>,
 }
 
 /// Words at consecutive addresses.
@@ -60,6 +65,8 @@ impl Image {
             contracts: Vec::new(),
             expectations: Vec::new(),
             debug: DebugInfo::default(),
+            enclave_counter: 0,
+            kept_identities: Vec::new(),
         }
     }
 
@@ -135,6 +142,7 @@ impl Image {
             contracts: self.contracts.iter().map(unplaced).collect(),
             expectations: self.expectations.iter().map(unplaced).collect(),
             debug: DebugInfo::default(),
+            kept_identities: self.unmentioned_identities(),
             ..*self
         }
     }

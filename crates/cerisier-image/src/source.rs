@@ -47,9 +47,7 @@ impl Sources {
     /// Adds a file, and returns the span of all its text.
     pub fn add(&mut self, name: &str, text: String) -> Span {
         let start = self.files.last().map_or(0, |file| file.span().end);
-        let file =
-            SourceFile { name: printable(name).into_owned(), start, text, line_starts: OnceLock::new() };
-        self.files.push_mut(file).span()
+        self.files.push_mut(SourceFile::new(printable(name).into_owned(), start, text)).span()
     }
 
     /// The files, the main one first.
@@ -84,6 +82,10 @@ impl Sources {
 }
 
 impl SourceFile {
+    pub(crate) fn new(name: String, start: u32, text: String) -> SourceFile {
+        SourceFile { name, start, text, line_starts: OnceLock::new() }
+    }
+
     /// The name, which never depends on the folder that the program was assembled from.
     pub fn name(&self) -> &str {
         &self.name

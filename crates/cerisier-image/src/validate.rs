@@ -1,8 +1,9 @@
 //! The checks on an image that was read. They establish what the assembler guarantees of its own output.
 
+use cerisier_isa::hash::BLOCK_BITS;
 use cerisier_isa::{MAX_OTYPE, Reg, Word};
 
-use crate::{Adversary, Contract, DebugInfo, Image, Span, is_printable};
+use crate::{Adversary, Contract, DebugInfo, Identity, Image, Span, is_printable};
 
 /// Macros and includes each nest this deep at most.
 const MAX_EXPANSION_DEPTH: u16 = 512;
@@ -22,6 +23,8 @@ impl Image {
 
     pub(crate) fn validate(&self) -> Verdict {
         require(self.otype_max <= MAX_OTYPE, "its largest otype passes 24 bits")?;
+        require(self.enclave_counter <= self.otype_max.div_ceil(2), "its enclave counter passes its otypes")?;
+        validate_identities(&self.kept_identities, self.addr_max)?;
         require(self.registers.len() == Reg::COUNT, "it does not have 33 registers")?;
         let mut end = 0;
         for segment in &self.segments {
@@ -68,10 +71,7 @@ impl DebugInfo {
         require(names.all(|name| name.chars().all(is_printable)), "a name holds control characters")?;
         require(self.labels.is_sorted_by_key(|label| label.addr), "its labels are out of order")?;
         require(self.origins.is_sorted_by(|a, b| a.addr < b.addr), "its source map is out of order")?;
-        for identity in &self.identities {
-            let is_measurable = (1..=cerisier_isa::hash::MAX_WORDS).contains(&identity.range.len());
-            require(is_measurable && identity.range.end <= addr_max, "an identity has an impossible range")?;
-        }
+        validate_identities(&self.identities, addr_max)?;
         self.validate_expansions()?;
         let spans = self.origins.iter().map(|origin| origin.span);
         self.validate_spans(spans.chain(self.expansions.iter().map(|expansion| expansion.span)))
@@ -91,6 +91,13 @@ impl DebugInfo {
     fn validate_spans(&self, mut spans: impl Iterator<Item = Span>) -> Verdict {
         require(spans.all(|span| self.sources.locate(span).is_some()), "it points outside its source")
     }
+}
+
+fn validate_identities(identities: &[Identity], addr_max: u32) -> Verdict {
+    let is_measurable = |Identity { range, value, .. }: &Identity| {
+        !range.is_empty() && range.end <= addr_max && range.len() as u64 * BLOCK_BITS == value.bits()
+    };
+    require(identities.iter().all(is_measurable), "an identity has an impossible range")
 }
 
 fn require(condition: bool, otherwise: &'static str) -> Verdict {

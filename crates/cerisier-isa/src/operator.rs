@@ -12,7 +12,6 @@ pub const MAX_INT_BITS: u64 = 1 << 28;
 pub const MAX_FACTOR_BITS: u64 = 1 << 20;
 
 /// An operation on two integers. Comparisons give 1 or 0.
-// Images store the position of a variant: add new ones at the end.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum Operator {
@@ -120,6 +119,8 @@ impl Operator {
         let (a, b) = (&*x.to_big(), &*y.to_big());
         let result = Int::from_big(match self {
             Operator::Add => a + b,
+            // Attestation subtracts equal identities, and comparing is far quicker.
+            Operator::Sub if a == b => IBig::ZERO,
             Operator::Sub => a - b,
             Operator::Mul => a * b,
             Operator::Div => a / b,

@@ -1,9 +1,18 @@
-//! The image file: a header, then the [`Image`] in postcard's encoding. `docs/image-format.md` has the layout.
+//! The image file: a header, then a payload in postcard's encoding. `docs/image-format.md` has the layout.
+//!
+//! Each version has types of its own, which never change, so that the public ones can. A payload is
+//! upgraded version by version, and only the latest is converted to and from an [`Image`].
+
+mod convert;
+mod v1;
+mod v2;
+
+use serde::Deserialize;
 
 use crate::Image;
 
 /// The version that this release writes. It reads every version up to this one.
-pub const FORMAT_VERSION: u32 = 1;
+pub const FORMAT_VERSION: u32 = 2;
 
 /// No source starts like this, and a transfer that rewrites line ends or high bits spoils it.
 const MAGIC: [u8; 8] = *b"\x89CRSR\r\n\x1a";
@@ -44,7 +53,7 @@ impl Image {
 
     /// The contents of an image file. Equal images give equal bytes.
     pub fn to_bytes(&self) -> Vec<u8> {
-        let mut bytes = postcard::to_extend(self, vec![0; HEADER_BYTES as usize])
+        let mut bytes = postcard::to_extend(&v2::Image::from(self), vec![0; HEADER_BYTES as usize])
             .expect("every sequence knows its length");
         let (header, payload) = bytes.split_at_mut(HEADER_BYTES as usize);
         let length = (payload.len() as u64).to_le_bytes();
@@ -60,9 +69,10 @@ impl Image {
         }
         let truncated = |needed| ImageError::Truncated { found: bytes.len() as u64, needed };
         let mut rest = bytes.get(MAGIC.len()..).unwrap_or_default();
-        match take(&mut rest).map(u32::from_le_bytes).ok_or(truncated(HEADER_BYTES))? {
+        let version = take(&mut rest).map(u32::from_le_bytes).ok_or(truncated(HEADER_BYTES))?;
+        match version {
             0 => return Err(ImageError::Corrupt("there is no format version 0")),
-            FORMAT_VERSION => {}
+            1..=FORMAT_VERSION => {}
             newer => return Err(ImageError::Newer(newer)),
         }
         let length = take(&mut rest).map(u64::from_le_bytes).ok_or(truncated(HEADER_BYTES))?;
@@ -76,11 +86,15 @@ impl Image {
         if crc32fast::hash(rest) != checksum {
             return Err(ImageError::Corrupt("its checksum does not match"));
         }
-        match postcard::take_from_bytes::<Image>(rest) {
-            Ok((image, [])) => image.validate().map(|()| image).map_err(ImageError::Corrupt),
-            _ => Err(ImageError::Corrupt("its contents are malformed")),
-        }
+        let stored = if version == 1 { decode::<v1::Image>(rest).map(v2::Image::from) } else { decode(rest) };
+        let image =
+            stored.and_then(v2::Image::open).ok_or(ImageError::Corrupt("its contents are malformed"))?;
+        image.validate().map(|()| image).map_err(ImageError::Corrupt)
     }
+}
+
+fn decode<'a, T: Deserialize<'a>>(payload: &'a [u8]) -> Option<T> {
+    postcard::take_from_bytes(payload).ok().filter(|(_, rest)| rest.is_empty()).map(|(stored, _)| stored)
 }
 
 fn take<const N: usize>(bytes: &mut &[u8]) -> Option<[u8; N]> {
