@@ -16,6 +16,10 @@ pub fn disassemble(image: &Image) -> impl Display {
         }
         let names = Names::exact(&image.debug, &identities);
         write_directives(f, image, &names)?;
+        // These say which enclaves are the program's own, even where nothing else mentions them.
+        for (number, identity) in identities.iter().enumerate().filter(|_| image.adversary.is_some()) {
+            writeln!(f, "%define identity_{number} {}", identity.name)?;
+        }
         writeln!(f)?;
         let mut labels = image.debug.labels.iter().peekable();
         let mut next = 0;
@@ -37,6 +41,9 @@ pub fn disassemble(image: &Image) -> impl Display {
 
 fn write_directives(f: &mut fmt::Formatter<'_>, image: &Image, names: &Names) -> fmt::Result {
     writeln!(f, "%mem_size {}\n%otype_max {}", image.addr_max, image.otype_max)?;
+    if image.enclave_counter > 0 {
+        writeln!(f, "%enclave_counter {}", image.enclave_counter)?;
+    }
     for reg in Reg::all().filter(|&reg| reg == Reg::PC || !image.register(reg).is_zero()) {
         writeln!(f, "%reg {reg} := {}", names.word(image.register(reg)))?;
     }

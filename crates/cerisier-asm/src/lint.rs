@@ -45,9 +45,9 @@ fn idle_contract(
     sources: &Sources,
 ) -> Option<Diagnostic> {
     let (message, advice) = match (item, item.condition().and_then(constant)) {
-        (Contract::Private(_), _) if image.adversary.is_none() => (
+        _ if item.needs_adversary() && image.adversary.is_none() => (
             "without an `%adversary`, this contract is never checked",
-            "it says what the code in `%adversary base code_end end` cannot reach",
+            "it is judged while the code in `%adversary base code_end end` has control",
         ),
         (Contract::Private(range), _) if range.is_empty() => {
             ("this range is empty, so the contract checks nothing", "the end is the first address after it")
@@ -74,20 +74,16 @@ fn idle_contract(
 /// Whether `condition` holds, if that does not depend on the machine.
 fn constant(condition: &Condition) -> Option<bool> {
     // `None` is what depends on the machine, and `Some(None)` what has no value.
-    let mut stack: Vec<Option<Option<Word>>> = Vec::new();
-    let holds = |value: &Option<Word>| value.as_ref().is_some_and(|word| !word.is_zero());
-    for term in condition.terms() {
-        let operands = stack.split_off(stack.len() - term.arity());
-        let is_decided =
-            |by: bool| operands.iter().flatten().any(|value| value.is_some() && holds(value) == by);
-        stack.push(match term {
+    let value = condition.fold(|_, term, operands: &mut [Option<Option<Word>>]| {
+        let is_decided = |by: bool| operands.iter().flatten().flatten().any(|word| word.is_zero() != by);
+        match term {
             Term::And if is_decided(false) => Some(Some(false.into())),
             Term::Or if is_decided(true) => Some(Some(true.into())),
-            Term::Reg(_) | Term::Steps | Term::It | Term::Mem => None,
-            _ => operands.into_iter().collect::<Option<Vec<_>>>().map(|operands| term.apply(&operands)),
-        });
-    }
-    stack.pop()?.as_ref().map(holds)
+            _ if term.reads_machine() => None,
+            _ => operands.iter().cloned().collect::<Option<Vec<_>>>().map(|operands| term.apply(&operands)),
+        }
+    });
+    value.map(|value| value.is_some_and(|word| !word.is_zero()))
 }
 
 /// Where the code or the data of an enclave starts, as far as that shows without a run.

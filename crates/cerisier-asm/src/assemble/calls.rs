@@ -7,7 +7,9 @@ use super::expand::{MAX_STATEMENTS, Placed, TOO_MANY_STATEMENTS};
 use super::report::arrows;
 use super::{Assembler, Context, Frame, FrameId, Walk};
 use crate::suggest::{USE_DIALECT, cerise_alias, count, did_you_mean, foreign_instruction, register_help};
-use crate::syntax::{DIRECTIVES, Expr, MAX_DEPTH, NodeKind, Operands, ParameterKind, StatementKind, Symbol};
+use crate::syntax::{
+    DIRECTIVES, Expr, MAX_DEPTH, NodeKind, Operands, ParameterKind, StatementKind, Symbol, YIELDING,
+};
 use crate::{Diagnostic, library};
 
 impl Assembler<'_> {
@@ -181,14 +183,14 @@ impl Assembler<'_> {
         let suggestion = if library::defines(name) {
             Some("the built-in library has it: add `%include <std>`".into())
         } else if has_percent {
-            did_you_mean(name, DIRECTIVES.iter().copied().chain(macros))
+            did_you_mean(name, DIRECTIVES.into_iter().chain(YIELDING).chain(macros))
                 .map(|advice| advice.replacen('`', "`%", 1))
         } else if let Some(opcode) = cerise_alias(name) {
             Some(format!(
                 "did you mean `{}`? The Cerise interpreter has both: {USE_DIALECT}",
                 opcode.mnemonic()
             ))
-        } else if DIRECTIVES.contains(&name) {
+        } else if DIRECTIVES.contains(&name) || YIELDING.contains(&name) {
             Some(format!("did you mean `%{name}`?"))
         } else {
             let opcodes = Opcode::ALL.iter().filter(|opcode| head != span || opcode.operands().is_empty());

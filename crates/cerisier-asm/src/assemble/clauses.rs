@@ -3,7 +3,7 @@
 use cerisier_image::{
     Adversary, Clause, Condition, Contract, Expectation, Image, Outcome, Span, could_be_identity,
 };
-use cerisier_isa::{Cap, Perm, Reg};
+use cerisier_isa::{Cap, Int, Perm, Reg};
 
 use super::declare::defined_twice;
 use super::evaluate::{Reach, Site, Value};
@@ -14,16 +14,17 @@ use crate::suggest::closest;
 use crate::syntax::{Block, ClauseKind, Expr, NodeKind, Operands, Size, Statement, StatementKind};
 use crate::{Boot, Diagnostic};
 
-/// Where each register was set, within one source of settings.
-type Assignments = [Option<Span>; Reg::COUNT];
+/// Where each register, and then the enclave counter, was set, within one source of settings.
+type Assignments = [Option<Span>; COUNTER + 1];
+const COUNTER: usize = Reg::COUNT;
 
 impl Assembler<'_> {
     pub(super) fn apply_directives(&mut self, image: &mut Image, regfile: Block) {
-        let mut assignments = [None; Reg::COUNT];
+        let mut assignments: Assignments = [None; _];
         for placed in std::mem::take(&mut self.layout.directives) {
             self.apply(image, placed, &mut assignments);
         }
-        let mut from_regfile = [None; Reg::COUNT];
+        let mut from_regfile: Assignments = [None; _];
         for statement in regfile {
             self.apply(image, Placed { addr: 0, statement, context: Context::default() }, &mut from_regfile);
         }
@@ -66,6 +67,13 @@ impl Assembler<'_> {
                     .replace(Clause { item: Adversary { base, code_end, end }, span: Some(span) });
                 self.report(defined_twice("`%adversary`", span, earlier?.span?), frame);
             }
+            StatementKind::Clause(ClauseKind::EnclaveCounter, operands) => {
+                if let Some(first) = assignments[COUNTER].replace(span) {
+                    self.report(defined_twice("`%enclave_counter`", span, first), frame);
+                }
+                image.enclave_counter =
+                    self.enclave_counter(self.tree.operand(operands, 0), placed.site(), image.otype_max)?;
+            }
             StatementKind::Clause(kind, operands) => {
                 let item = self.contract(kind, operands, placed)?;
                 image.contracts.push(Clause { item, span: Some(span) });
@@ -101,30 +109,57 @@ impl Assembler<'_> {
 
     fn contract(&mut self, kind: ClauseKind, operands: Operands, placed: Placed) -> Option<Contract> {
         let (first, site) = (self.tree.operand(operands, 0), placed.site());
-        match kind {
-            ClauseKind::Seals(key) => {
-                let (identity, condition) = (
-                    self.integer(first, site),
-                    self.compile(self.tree.operand(operands, 1), site, Reach::Predicate),
-                );
-                let (identity, span) = (identity?, self.tree.root(first).span);
-                if !could_be_identity(&identity) {
-                    let warning = Diagnostic::warning(
-                        "no enclave can have this identity, so the contract is never checked",
-                    );
-                    self.report(
-                        warning.at(span, "").note("compute it with `identity(base, end)`"),
-                        site.context.frame,
-                    );
-                }
-                self.charge_for(identity.heap_bytes(), span, site);
-                Some(Contract::Seals { identity, key, condition: condition? })
+        let last = self.tree.operand(operands, operands.count as usize - 1);
+        Some(match (kind, operands.count) {
+            (ClauseKind::Private, _) => {
+                self.bounds(operands, placed).map(|[base, end]| Contract::Private(base..end))?
             }
-            ClauseKind::Private => {
-                self.bounds(operands, placed).map(|[base, end]| Contract::Private(base..end))
+            (ClauseKind::Seals(key), _) => {
+                let (identity, condition) =
+                    (self.enclave(first, site), self.compile(last, site, Reach::Predicate));
+                Contract::Seals { identity: identity?, key, condition: condition? }
             }
-            _ => self.compile(first, site, Reach::Invariant).map(Contract::Invariant),
+            (ClauseKind::Stable, 2) => {
+                let (identity, condition) =
+                    (self.enclave(first, site), self.compile(last, site, Reach::EnclaveStable));
+                Contract::Stable { identity: Some(identity?), condition: condition? }
+            }
+            (ClauseKind::Stable, _) => {
+                Contract::Stable { identity: None, condition: self.compile(last, site, Reach::Stable)? }
+            }
+            _ => Contract::Invariant(self.compile(last, site, Reach::Invariant)?),
+        })
+    }
+
+    /// The identity that a contract speaks of.
+    fn enclave(&mut self, expr: Expr, site: Site) -> Option<Int> {
+        let (identity, span) = (self.integer(expr, site)?, self.tree.root(expr).span);
+        if !could_be_identity(&identity) {
+            let warning =
+                Diagnostic::warning("no enclave can have this identity, so the contract is never checked");
+            self.report(
+                warning.at(span, "").note("compute it with `identity(base, end)`"),
+                site.context.frame,
+            );
         }
+        self.charge_for(identity.heap_bytes(), span, site);
+        Some(identity)
+    }
+
+    fn enclave_counter(&mut self, expr: Expr, site: Site, otype_max: u32) -> Option<u32> {
+        let (value, max) = (self.integer(expr, site)?, otype_max.div_ceil(2));
+        let counter = value.to_u32().filter(|&counter| counter <= max);
+        if counter.is_none() {
+            let error = Diagnostic::error(format!(
+                "`%enclave_counter` must be in 0..={max}, not {}",
+                self.show(&value.into())
+            ));
+            let error = error
+                .at(self.tree.root(expr).span, "")
+                .note("it counts pairs of otypes, and `%otype_max` sets the largest");
+            self.report(error, site.context.frame);
+        }
+        counter
     }
 
     /// Addresses that must be in ascending order.

@@ -176,10 +176,12 @@ impl Assembler<'_> {
         if self.host.is_some() {
             return self.refuse_in_adversary(span, context);
         }
-        if size == Size::Memory && self.evaluator.assumed_default_size {
-            let error = Diagnostic::error(
-                "this `%mem_size` comes after a use of `MAX_ADDR` that could not wait for it",
-            );
+        if self.evaluator.assumed_default[size as usize] {
+            let (directive, constant) =
+                (size.directive(), if size == Size::Memory { "MAX_ADDR" } else { "OTYPE_MAX" });
+            let error = Diagnostic::error(format!(
+                "this `{directive}` comes after a use of `{constant}` that could not wait for it"
+            ));
             return self
                 .report(error.at(span, "").note("move it out of every macro and `%if`"), context.frame);
         }

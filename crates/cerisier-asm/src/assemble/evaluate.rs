@@ -1,7 +1,7 @@
 //! One attempt at the value of an expression, from what is known so far.
 
 use cerisier_image::{Condition, DEFAULT_MEM_SIZE, DebugInfo, Names, Span, Term};
-use cerisier_isa::{ArithError, Int, Operator, Reg, Word};
+use cerisier_isa::{ArithError, Int, MAX_OTYPE, Operator, Reg, Word};
 
 use super::names::{Builtin, builtin, cerise_builtin};
 use super::resolve::Goal;
@@ -24,8 +24,8 @@ pub struct Evaluator {
     /// Whether the value being computed holds for this evaluation only.
     is_fleeting: bool,
     work: u64,
-    /// Whether `MAX_ADDR` was used while no `%mem_size` was known.
-    pub assumed_default_size: bool,
+    /// By [`Size`], whether its constant was used while no directive for it was known.
+    pub assumed_default: [bool; 2],
 }
 
 #[derive(Default)]
@@ -49,9 +49,13 @@ pub struct Site {
 pub enum Reach {
     Constants,
     Machine,
-    /// The machine, in a contract.
+    /// The machine, and `old(…)`.
     Invariant,
-    /// The machine, and `it`.
+    /// The machine, in `%stable`.
+    Stable,
+    /// The machine, and an enclave's data as `it`.
+    EnclaveStable,
+    /// The machine, what is sealed as `it`, and `sealing_otype`.
     Predicate,
 }
 
@@ -162,6 +166,13 @@ impl Assembler<'_> {
             NodeKind::Mem if site.reach == Reach::Constants => {
                 return Err(Diagnostic::error("only a condition can read `mem[…]`").at(span, ""));
             }
+            NodeKind::Old if site.reach != Reach::Invariant => {
+                return Err(Diagnostic::error("only `%invariant` can read `old(…)`").at(span, ""));
+            }
+            NodeKind::Old if matches!(operands, [Value::Deferred(terms)] if terms.contains(&Term::Old)) => {
+                return Err(Diagnostic::error("`old(…)` cannot look back more than one step").at(span, ""));
+            }
+            NodeKind::Old => Term::Old,
             NodeKind::Sealed => Term::Sealed,
             NodeKind::Mem => Term::Mem,
             NodeKind::Negate => Term::Negate,
@@ -258,7 +269,7 @@ impl Assembler<'_> {
 
     fn name(&mut self, name: Symbol, span: Span, site: Site) -> Evaluation {
         let text = self.tree.name(name);
-        if text == "it" && site.reach == Reach::Predicate {
+        if text == "it" && matches!(site.reach, Reach::Predicate | Reach::EnclaveStable) {
             return Ok(Value::Deferred(vec![Term::It]));
         }
         if let Some(index) = self.names.look_up(&self.tree, site.context.scope, name) {
@@ -276,29 +287,41 @@ impl Assembler<'_> {
         match (builtin(text).or_else(of_dialect), text) {
             (Some(Builtin::Code(code)), _) => Ok(Value::of(code)),
             (Some(Builtin::Global), _) => Ok(Value::Global),
-            (Some(Builtin::MaxAddr), _) => Ok(self.addr_max().map_or(Value::Unknown, Value::of)),
+            (Some(Builtin::MaxAddr), _) => Ok(self.largest(Size::Memory).map_or(Value::Unknown, Value::of)),
+            (Some(Builtin::OTypeMax), _) => Ok(self.largest(Size::OTypes).map_or(Value::Unknown, Value::of)),
             (Some(Builtin::StackAddr), _) => {
-                Ok(self.addr_max().map_or(Value::Unknown, |max| Value::of(max / 2)))
+                Ok(self.largest(Size::Memory).map_or(Value::Unknown, |max| Value::of(max / 2)))
             }
             (None, "steps") if site.reach != Reach::Constants => Ok(Value::Deferred(vec![Term::Steps])),
             (None, "steps") => Err(Diagnostic::error("only a condition can read `steps`").at(span, "")),
-            (None, "it") => {
-                Err(Diagnostic::error("`it` has a meaning only after `%signs` and `%encrypts`").at(span, ""))
+            (None, "it") => Err(Diagnostic::error(
+                "`it` has a meaning only after `%signs`, `%encrypts` and `%stable ID:`",
+            )
+            .at(span, "")),
+            (None, "sealing_otype") if site.reach == Reach::Predicate => {
+                Ok(Value::Deferred(vec![Term::SealingOType]))
+            }
+            (None, "sealing_otype") => {
+                Err(Diagnostic::error("`sealing_otype` has a meaning only after `%signs` and `%encrypts`")
+                    .at(span, ""))
             }
             _ if self.diagnostics.is_incomplete || !self.diagnostics.wants(span) => Ok(Value::Unknown),
             _ => Err(self.unknown_name(name, span, site.context.scope)),
         }
     }
 
-    /// `MAX_ADDR`, which an `%if` may need before the layout is known.
-    fn addr_max(&mut self) -> Option<u32> {
-        let given = self.host.map(|host| host.addr_max).or(self.options.mem_size);
-        match (given, self.layout.sizes[Size::Memory as usize]) {
+    /// `MAX_ADDR` or `OTYPE_MAX`, which an `%if` may need before the layout is known.
+    fn largest(&mut self, size: Size) -> Option<u32> {
+        let (option, default) = match size {
+            Size::Memory => (self.options.mem_size, DEFAULT_MEM_SIZE),
+            Size::OTypes => (self.options.otype_max, MAX_OTYPE),
+        };
+        match (self.host.map(|_| self.sizes[size as usize]).or(option), self.layout.sizes[size as usize]) {
             (Some(given), _) => Some(given),
             (None, Some(index)) => self.demand(Goal::Constant(index))?.as_int()?.to_u32().or(Some(u32::MAX)),
             (None, None) => {
-                self.evaluator.assumed_default_size = true;
-                Some(DEFAULT_MEM_SIZE)
+                self.evaluator.assumed_default[size as usize] = true;
+                Some(default)
             }
         }
     }

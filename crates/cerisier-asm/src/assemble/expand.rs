@@ -49,6 +49,7 @@ impl Assembler<'_> {
     pub(super) fn expand(&mut self, walk: Walk) {
         let mut walks = vec![walk];
         while let Some((index, context)) = self.next_statement(&mut walks, false) {
+            self.settle_choice(index, context);
             let Statement { kind, span } = self.tree.statement(index);
             let placed = Placed { addr: self.layout.next, statement: index, context };
             match kind {
@@ -70,9 +71,19 @@ impl Assembler<'_> {
                 StatementKind::Register(..) | StatementKind::Clause(..) => {
                     self.layout.directives.push(placed)
                 }
-                StatementKind::Macro { .. } | StatementKind::Size(..) => {}
+                StatementKind::Macro { .. } | StatementKind::Size(..) | StatementKind::Choice(_) => {}
             }
         }
+    }
+
+    /// If the statement at `index` is a directive that yields to a macro, makes it the one or the other.
+    fn settle_choice(&mut self, index: u32, context: Context) {
+        let StatementKind::Choice(choice) = self.tree.statement(index).kind else { return };
+        let choice = &mut self.tree.choices[choice as usize];
+        let (kind, errors) =
+            std::mem::take(&mut choice.readings[usize::from(self.names.macros.contains_key(&choice.name))]);
+        kind.into_iter().for_each(|kind| self.tree.statements[index as usize].kind = kind);
+        errors.into_iter().for_each(|error| self.report(error, context.frame));
     }
 
     /// Takes the next statement from the innermost walk, and steps over any block that it opens.

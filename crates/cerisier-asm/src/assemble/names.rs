@@ -56,6 +56,7 @@ pub enum Builtin {
     Code(u8),
     MaxAddr,
     StackAddr,
+    OTypeMax,
     Global,
 }
 
@@ -87,7 +88,11 @@ pub fn builtin(name: &str) -> Option<Builtin> {
         known == name || (is_lower_case && known.eq_ignore_ascii_case(name) && is_perm(builtin))
     };
     let found = reserved().find(matches).map(|(_, builtin)| builtin);
-    found.or((name == "wcaptype").then_some(Builtin::Code(WordType::Cap.code())))
+    found.or(match name {
+        "wcaptype" => Some(Builtin::Code(WordType::Cap.code())),
+        "OTYPE_MAX" => Some(Builtin::OTypeMax),
+        _ => None,
+    })
 }
 
 /// What `name` also means in the Cerise dialect, if the program does not define it.
@@ -252,7 +257,7 @@ impl Assembler<'_> {
             let labels = host.debug.labels.iter().map(|label| label.name.as_str());
             labels.chain(host.debug.constants.iter().map(|constant| constant.name.as_str()))
         });
-        let builtins = reserved().map(|(name, _)| name).chain(["pc"]).map(|name| name as &str);
+        let builtins = reserved().map(|(name, _)| name).chain(["pc", "OTYPE_MAX"]).map(|name| name as &str);
         let candidates = builtins.chain(spelt.iter().map(String::as_str)).chain(of_host);
         error.notes(
             self.missing_dollar(name, span)

@@ -174,8 +174,9 @@ impl Builder<'_, '_> {
     pub fn call(&mut self, (start, name_end): Offsets, arguments: u32, end: u32) {
         let name = self.line.slice(start, name_end);
         let fields = Field::ALL.map(|field| (field.name(), NodeKind::Field(field)));
-        let functions =
-            [("identity", NodeKind::Identity), ("hash", NodeKind::Hash)].into_iter().chain(fields);
+        let functions = [("identity", NodeKind::Identity), ("hash", NodeKind::Hash), ("old", NodeKind::Old)]
+            .into_iter()
+            .chain(fields);
         let error = match functions.clone().find(|(known, _)| *known == name) {
             Some((_, kind)) if kind.arity() == arguments as usize => return self.push(kind, start, end),
             Some((_, kind)) => Diagnostic::error(format!(

@@ -14,7 +14,7 @@ lalrpop_util::lalrpop_mod!(
     "/syntax/grammar.rs"
 );
 
-pub use parser::{Content, DIRECTIVES, Reading, parse};
+pub use parser::{Content, DIRECTIVES, Reading, YIELDING, parse};
 pub use text::decode;
 pub use tree::*;
 

@@ -17,7 +17,7 @@ mod blocks;
 mod cerise;
 mod directives;
 
-pub use directives::DIRECTIVES;
+pub use directives::{DIRECTIVES, YIELDING};
 
 const ADD_PARENTHESES: &str = "to make an expression one operand, put it in parentheses";
 

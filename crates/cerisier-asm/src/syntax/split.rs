@@ -41,7 +41,7 @@ impl<'a> Splitter<'a> {
             "endmacro" | "endscope" | "else" | "endif" => 2,
             "define" => self.operands(3, 1),
             "reg" => self.operands(4, 1),
-            "org" | "zero" | "mem_size" | "otype_max" => self.operands(2, 1),
+            "org" | "zero" | "mem_size" | "otype_max" | "enclave_counter" => self.operands(2, 1),
             _ => self.line(|index| {
                 self.is_directive(index) && self.text(index + 1).eq_ignore_ascii_case("endmacro")
             }),

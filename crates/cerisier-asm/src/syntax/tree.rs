@@ -8,6 +8,8 @@ use cerisier_image::{Field, KeyUse, Span};
 use cerisier_isa::{Int, Opcode, Operator, Reg};
 use rustc_hash::FxHashMap;
 
+use crate::Diagnostic;
+
 /// Every file of a program.
 #[derive(Default)]
 pub struct Tree {
@@ -19,6 +21,7 @@ pub struct Tree {
     /// The numbers that do not fit in a node.
     pub numbers: Vec<Int>,
     pub macros: Vec<Macro>,
+    pub choices: Vec<Choice>,
     /// In the order of their nodes.
     pub doubts: Vec<Doubt>,
     names: Vec<(Rc<str>, Option<Opcode>)>,
@@ -82,6 +85,7 @@ pub enum NodeKind {
     Or,
     Mem,
     Field(Field),
+    Old,
     Identity,
     Hash,
     /// An instruction's integer. An instruction statement is one too.
@@ -142,6 +146,8 @@ pub enum StatementKind {
     Size(Size, Expr),
     Register(Reg, Expr),
     Clause(ClauseKind, Operands),
+    /// An index in [`Tree::choices`].
+    Choice(u32),
 }
 
 /// The two dimensions of the machine.
@@ -158,6 +164,15 @@ pub enum ClauseKind {
     Seals(KeyUse),
     Adversary,
     Private,
+    Stable,
+    EnclaveCounter,
+}
+
+/// A directive that yields to a macro of the same name. Until all macros are known, both readings are kept.
+pub struct Choice {
+    pub name: Symbol,
+    /// As the directive, and as a call. Each has no statement after an error that leaves none.
+    pub readings: [(Option<StatementKind>, Vec<Diagnostic>); 2],
 }
 
 pub struct Macro {
@@ -265,7 +280,7 @@ impl NodeKind {
         use NodeKind::*;
         match self {
             Small(_) | Number(_) | Name(_) | Parameter(_) | Register(_) | CurrentAddr => 0,
-            Negate | Not | ShortCircuit { .. } | Mem | Field(_) => 1,
+            Negate | Not | ShortCircuit { .. } | Mem | Field(_) | Old => 1,
             Binary(_) | And | Or | Identity | Hash | Sealed => 2,
             Encode(opcode) => opcode.operands().len(),
             Tuple { count, .. } => count.into(),

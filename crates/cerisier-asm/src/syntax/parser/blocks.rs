@@ -3,7 +3,7 @@
 
 use cerisier_image::Span;
 
-use super::{Form, Parser, span_of};
+use super::{Form, Parser, YIELDING, span_of};
 use crate::Diagnostic;
 use crate::syntax::MAX_DEPTH;
 use crate::syntax::lexer::Token;
@@ -24,7 +24,7 @@ impl Parser<'_, '_> {
         self.builder.parameters = Some(Vec::new());
         self.form(Form::new(Token::Signature, "%macro name(dst: reg, n: expr)"), rest, span);
         let name = rest.first().map_or("", |&name| self.text(name));
-        if self.directive_named(name, true).is_some() {
+        if self.directive_named(name, true).is_some_and(|directive| !YIELDING.contains(&directive)) {
             self.error(
                 Diagnostic::error(format!("`{name}` cannot be a macro: it is a directive"))
                     .at(span_of(rest[0]), ""),

@@ -1,6 +1,6 @@
 //! Reading the Cerise interpreter's dialect, and noticing text that seems to be written in it.
 
-use super::{Content, DIRECTIVES, Parser, Reading};
+use super::{Content, DIRECTIVES, Parser, Reading, YIELDING};
 use crate::suggest::USE_DIALECT;
 use crate::syntax::lexer::Token;
 use crate::syntax::split::Splitter;
@@ -11,7 +11,7 @@ use crate::{Diagnostic, Dialect};
 /// Whether `name` is one of ours, and so free for a macro of the Cerise interpreter.
 pub fn can_be_usurped(name: &str) -> bool {
     let is_named = |directive: &&str| directive.eq_ignore_ascii_case(name);
-    DIRECTIVES.iter().any(is_named) && !["define", "macro", "endmacro"].iter().any(is_named)
+    DIRECTIVES.iter().chain(&YIELDING).any(is_named) && !["define", "macro", "endmacro"].iter().any(is_named)
 }
 
 impl<'b> Parser<'_, 'b> {

@@ -7,7 +7,7 @@ use super::{ADD_PARENTHESES, Form, Parser};
 use crate::suggest::count;
 use crate::syntax::lexer::Token;
 use crate::syntax::tokens::{Spanned, unknown_character};
-use crate::syntax::tree::{ClauseKind, Expr, Size, StatementKind};
+use crate::syntax::tree::{Choice, ClauseKind, Expr, Size, StatementKind};
 use crate::{Diagnostic, Dialect};
 
 /// The name of every directive.
@@ -16,6 +16,9 @@ pub const DIRECTIVES: [&str; 20] = [
     "define", "macro", "endmacro", "include", "scope", "endscope", "if", "else", "endif", "org", "zero",
     "reg", "mem_size", "otype_max", "expect", "invariant", "signs", "encrypts", "adversary", "private",
 ];
+
+/// The directives that came after the first release, and so yield to a program's own macros.
+pub const YIELDING: [&str; 2] = ["stable", "enclave_counter"];
 
 impl Parser<'_, '_> {
     pub(super) fn directive(&mut self, name: Spanned, rest: &[Spanned], span: Span) {
@@ -59,6 +62,7 @@ impl Parser<'_, '_> {
                 self.clause(ClauseKind::Adversary, bounds(3, "%adversary base code_end end"), rest, span)
             }
             "private" => self.clause(ClauseKind::Private, bounds(2, "%private base end"), rest, span),
+            yielding @ ("stable" | "enclave_counter") => self.choice(yielding, name, rest, span),
             _ => {
                 let symbol = self.builder.tree.intern(self.text(name));
                 self.call(symbol, has_parenthesis, rest, span);
@@ -69,7 +73,34 @@ impl Parser<'_, '_> {
     /// The directive that `%name` is, unless it calls a macro.
     pub(super) fn directive_named(&self, name: &str, has_parenthesis: bool) -> Option<&'static str> {
         let is_call = has_parenthesis && self.usurpers.iter().any(|usurper| usurper == name);
-        DIRECTIVES.into_iter().find(|known| known.eq_ignore_ascii_case(name) && !is_call)
+        DIRECTIVES.into_iter().chain(YIELDING).find(|known| known.eq_ignore_ascii_case(name) && !is_call)
+    }
+
+    /// Reads a statement both as `directive` and as a call of the macro `name`.
+    fn choice(&mut self, directive: &str, name: Spanned, rest: &[Spanned], span: Span) {
+        let name = self.builder.tree.intern(self.text(name));
+        let (statements, errors) = (self.builder.tree.statements.len(), self.builder.errors.len());
+        let readings = [false, true].map(|is_call| {
+            match directive {
+                _ if is_call => self.call(name, matches!(rest, [(_, Token::OpenParen, _), ..]), rest, span),
+                "stable" => {
+                    let rule = if has_bare_colon(rest) { Token::Predicate } else { Token::Expression };
+                    let form = Form::condition(rule, "%stable condition`, or `%stable identity: condition");
+                    self.clause(ClauseKind::Stable, form, rest, span);
+                }
+                _ => self.clause(
+                    ClauseKind::EnclaveCounter,
+                    Form::new(Token::Expression, "%enclave_counter n"),
+                    rest,
+                    span,
+                ),
+            }
+            let kind =
+                self.builder.tree.statements.drain(statements..).next().map(|statement| statement.kind);
+            (kind, self.builder.errors.split_off(errors))
+        });
+        self.builder.tree.choices.push(Choice { name, readings });
+        self.add(StatementKind::Choice(self.builder.tree.choices.len() as u32 - 1), span);
     }
 
     fn with_expression(&mut self, form: Form, rest: &[Spanned], span: Span, kind: fn(Expr) -> StatementKind) {
@@ -133,4 +164,13 @@ impl Parser<'_, '_> {
         let operands = self.take_operands(found);
         self.add(StatementKind::Clause(kind, operands), span);
     }
+}
+
+/// Whether there is a colon outside all brackets.
+fn has_bare_colon(tokens: &[Spanned]) -> bool {
+    let mut depth = 0;
+    tokens.iter().any(|&(_, token, _)| {
+        depth += i32::from(token.opens()) - i32::from(token.closes());
+        token == Token::Colon && depth == 0
+    })
 }
