@@ -1,7 +1,8 @@
 //! The Cerisier machine.
 //!
 //! [`Machine::step`] is the one statement of the semantics, and says what each step changed.
-//! [`Machine::run`] reaches the same state much faster, and says nothing.
+//! [`Machine::run`] reaches the same state much faster, and says nothing. [`Machine::coast`] is as fast,
+//! and stops before each step that someone wants to look at.
 //!
 //! ```
 //! use cerisier_emu::{Limits, Machine, Status};
@@ -19,8 +20,10 @@
 //! ```
 
 mod code;
+mod control;
 mod fast;
 mod fault;
+mod journal;
 mod limits;
 mod machine;
 mod memory;
@@ -28,8 +31,11 @@ mod paged;
 mod rules;
 mod step;
 mod sweep;
+mod watches;
 
 pub use fault::{Expected, Fault, Region};
+pub use journal::{Journal, Taken};
 pub use limits::{Limit, Limits};
 pub use machine::{Enclave, Jump, Machine, Place, Status};
 pub use step::{Change, Step};
+pub use watches::Watches;

@@ -6,6 +6,8 @@ use cerisier_isa::ArithError;
 
 /// The bytes of arithmetic that any step may do for nothing: ample for comparing identities.
 pub(crate) const FREE_WORK: u64 = 16 << 10;
+/// The work of decoding a large instruction, against that of adding.
+pub(crate) const DECODE_WORK_PER_BYTE: u64 = 4;
 /// The bytes of further arithmetic that a run may do for each step that it is allowed.
 const WORK_PER_STEP: u64 = 16;
 

@@ -3,9 +3,10 @@
 use std::ops::Range;
 
 use cerisier_image::{Image, Names, Outcome, State};
-use cerisier_isa::{Cap, Int, Reg, Word};
+use cerisier_isa::{Cap, Int, Perm, Reg, Word};
 
 use crate::code::Code;
+use crate::control::Control;
 use crate::memory::Memory;
 use crate::{Fault, Limit, Limits};
 
@@ -15,7 +16,10 @@ pub struct Machine {
     pub(crate) registers: [Word; Reg::COUNT],
     pub(crate) memory: Memory,
     pub(crate) code: Code,
+    pub(crate) control: Control,
     pub(crate) enclaves: Vec<Enclave>,
+    /// `EC` at boot.
+    pub(crate) first_enclave: u32,
     pub(crate) addr_max: u32,
     pub(crate) otype_max: u32,
     pub(crate) limits: Limits,
@@ -53,6 +57,8 @@ pub struct Enclave {
     pub data: Range<u32>,
     /// Whether it is still in the table.
     pub is_live: bool,
+    /// Where the capability for its data pointed.
+    pub(crate) data_addr: u32,
 }
 
 /// A place that holds a word.
@@ -73,6 +79,13 @@ pub struct Jump {
     pub from: u32,
 }
 
+impl Enclave {
+    /// The capability for its data, which `einit` put in its first word.
+    pub fn data_capability(&self) -> Cap {
+        Cap::new(Perm::RW, self.data.start, self.data.end, self.data_addr)
+    }
+}
+
 impl Machine {
     /// Boots an image.
     pub fn new(image: &Image, limits: Limits) -> Machine {
@@ -80,7 +93,9 @@ impl Machine {
             registers: [Word::ZERO; Reg::COUNT],
             memory: Memory::default(),
             code: Code::default(),
+            control: Control::new(image),
             enclaves: Vec::new(),
+            first_enclave: image.enclave_counter,
             addr_max: image.addr_max,
             otype_max: image.otype_max,
             limits,
@@ -172,14 +187,47 @@ impl Machine {
         changes
     }
 
-    /// Every enclave ever initialised, by index. Their number is the enclave counter.
+    /// Every enclave ever initialised, in order. The first has the index that `EC` had at boot, usually 0.
     pub fn enclaves(&self) -> &[Enclave] {
         &self.enclaves
     }
 
+    /// The same, each with its index.
+    pub fn indexed_enclaves(&self) -> impl DoubleEndedIterator<Item = (u32, &Enclave)> + ExactSizeIterator {
+        (self.first_enclave..self.enclave_counter()).zip(&self.enclaves)
+    }
+
+    /// `EC`: the index that the next enclave will get.
+    pub fn enclave_counter(&self) -> u32 {
+        self.first_enclave + self.enclaves.len() as u32
+    }
+
+    /// The enclave with this index.
+    ///
+    /// # Panics
+    /// If none has been initialised.
+    pub fn enclave(&self, index: u32) -> &Enclave {
+        &self.enclaves[(index - self.first_enclave) as usize]
+    }
+
     /// The enclave that owns or owned `otype`.
+    #[inline]
     pub fn owner(&self, otype: u32) -> Option<&Enclave> {
-        self.enclaves.get(otype as usize / 2)
+        self.enclaves.get((otype / 2).checked_sub(self.first_enclave)? as usize)
+    }
+
+    /// Whether `pc` is about to run untrusted code: code in the adversary's region or, if a contract depends on
+    /// that, code that untrusted code has stored anywhere. The program's [own enclaves](Image::own_enclaves) are trusted.
+    #[inline]
+    pub fn untrusted_has_control(&self) -> bool {
+        self.pc()
+            .is_some_and(|pc| pc.perm.can_execute() && pc.in_bounds() && self.control.is_untrusted(pc.addr))
+    }
+
+    /// As [`Machine::set`], for a store that stands for one by untrusted code.
+    pub fn store_untrusted(&mut self, addr: u32, word: Word) -> Word {
+        self.control.note_store(addr, &word, self.control.is_tracked);
+        self.set(Place::Mem(addr), word)
     }
 
     /// Every place that the sweep would find for `range`: registers, then addresses, in order.
@@ -210,6 +258,8 @@ impl PartialEq for Machine {
         counters(self) == counters(other)
             && (&self.status, &self.registers, &self.enclaves)
                 == (&other.status, &other.registers, &other.enclaves)
+            && self.first_enclave == other.first_enclave
+            && self.control.marked().eq(other.control.marked())
             && self.words_in(0..self.addr_max).eq(other.words_in(0..other.addr_max))
     }
 }

@@ -85,6 +85,10 @@ impl Memory {
         &self.footprints
     }
 
+    pub fn prepare_sweep(&mut self) {
+        self.footprints.prepare();
+    }
+
     pub fn page_count(&self) -> u32 {
         self.allocated.len() as u32
     }

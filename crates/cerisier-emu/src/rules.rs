@@ -203,7 +203,7 @@ impl Machine {
             require(word.is_int(), || Fault::CodeNotIntegers { addr, word: word.clone() })?;
             *work += word.heap_bytes() * HASH_WORK_PER_BYTE;
         }
-        let counter = self.enclaves.len() as u32;
+        let counter = self.enclave_counter();
         let otype = 2 * counter;
         require(otype + 2 <= self.otype_max, || Fault::OutOfOTypes { counter, max: self.otype_max })?;
 
@@ -216,7 +216,8 @@ impl Machine {
             (Place::Mem(code.base), data.into()),
             (Place::Mem(data.base), Cap::new(Perm::SU, otype, otype + 2, otype).into()),
         ];
-        let enclave = Enclave { identity, code: code.range(), data: data.range(), is_live: true };
+        let enclave =
+            Enclave { identity, code: code.range(), data: data.range(), is_live: true, data_addr: data.addr };
         Ok(Effect::Initialise(Box::new(Initialisation { enclave, writes })))
     }
 

@@ -3,14 +3,12 @@
 use cerisier_isa::{Cap, Instr, Reg, Word};
 use smallvec::SmallVec;
 
-use crate::limits::FREE_WORK;
+use crate::limits::{DECODE_WORK_PER_BYTE, FREE_WORK};
 use crate::rules::{Effect, Stop};
 use crate::{Fault, Jump, Limit, Machine, Place, Status};
 
 /// What an entry of the enclave table counts for, besides its identity.
 const ENCLAVE_BYTES: u64 = 48;
-/// The work of decoding a large instruction, against that of adding.
-const DECODE_WORK_PER_BYTE: u64 = 4;
 
 /// All that one step did.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -27,6 +25,8 @@ pub struct Step {
     earlier_jump: Option<Jump>,
     earlier_work: u64,
     earlier_pages: u32,
+    /// For a store, whether untrusted code had stored the word that it replaced.
+    earlier_mark: Option<bool>,
 }
 
 /// One thing that a step changed, apart from `pc`.
@@ -85,6 +85,7 @@ impl Machine {
         }
         self.steps += 1;
         step.changes.clear();
+        step.earlier_mark = None;
         (step.number, step.pc, step.instr, step.jumped) =
             (self.steps, self.register(Reg::PC).clone(), None, false);
         (step.earlier_jump, step.earlier_work, step.earlier_pages) =
@@ -112,12 +113,22 @@ impl Machine {
     pub fn undo(&mut self, step: &Step) {
         for change in step.changes.iter().rev() {
             match change {
-                Change::Write { place, old, .. } => _ = self.set(*place, old.clone()),
-                Change::Initialised(_) => {
+                Change::Write { place, old, .. } => {
+                    if let (Place::Mem(addr), Some(is_marked)) = (place, step.earlier_mark) {
+                        self.control.mark(*addr, is_marked);
+                    }
+                    self.set(*place, old.clone());
+                }
+                Change::Initialised(index) => {
+                    if self.control.remove_enclave(*index) {
+                        self.code.clear();
+                    }
                     let enclave = self.enclaves.pop().expect("the step added an enclave");
                     self.heap_bytes -= ENCLAVE_BYTES + enclave.identity.heap_bytes();
                 }
-                Change::Deinitialised(index) => self.enclaves[*index as usize].is_live = true,
+                Change::Deinitialised(index) => {
+                    self.enclaves[(index - self.first_enclave) as usize].is_live = true
+                }
             }
         }
         self.set(Place::Reg(Reg::PC), step.pc.clone());
@@ -136,6 +147,9 @@ impl Machine {
         // Charged whether or not it was cached, so that the limit falls at the same step either way.
         let mut work = self.memory(addr).heap_bytes() * DECODE_WORK_PER_BYTE;
         step.instr = Some(instr.clone());
+        if matches!(instr, Instr::IsUnique(..) | Instr::EInit(..)) {
+            self.memory.prepare_sweep();
+        }
         let effect = self.rule(instr, &mut work)?;
         let next_pc = match &effect {
             Effect::Halt => step.pc.clone(),
@@ -147,6 +161,10 @@ impl Machine {
 
         // Every condition holds. Only a limit can still take the step back.
         self.set(Place::Reg(Reg::PC), next_pc);
+        if let (true, Effect::Write(Place::Mem(target), word)) = (self.control.is_tracked, &effect) {
+            step.earlier_mark = Some(self.control.is_marked(*target));
+            self.control.note_store(*target, word, self.control.is_untrusted(addr));
+        }
         self.commit(effect, step);
         if step.jumped {
             self.last_jump = Some(Jump { step: step.number, from: addr });
@@ -169,12 +187,15 @@ impl Machine {
             Effect::Write(place, word) => step.changes.push(self.write(place, word)),
             Effect::Initialise(initialisation) => {
                 step.changes.extend(initialisation.writes.map(|(place, word)| self.write(place, word)));
-                step.changes.push(Change::Initialised(self.enclaves.len() as u32));
+                step.changes.push(Change::Initialised(self.enclave_counter()));
+                if self.control.add_enclave(self.enclave_counter(), &initialisation.enclave) {
+                    self.code.clear();
+                }
                 self.heap_bytes += ENCLAVE_BYTES + initialisation.enclave.identity.heap_bytes();
                 self.enclaves.push(initialisation.enclave);
             }
             Effect::Deinitialise(index) => {
-                self.enclaves[index as usize].is_live = false;
+                self.enclaves[(index - self.first_enclave) as usize].is_live = false;
                 step.changes.push(Change::Deinitialised(index));
             }
         }

@@ -2,7 +2,9 @@
 
 mod generate;
 
-use cerisier_emu::{Limits, Machine, Place, Step};
+use std::ops::ControlFlow;
+
+use cerisier_emu::{Limits, Machine, Place, Step, Taken};
 use cerisier_isa::{Instr, Operand, Reg};
 use fastrand::Rng;
 
@@ -16,6 +18,7 @@ struct Met {
     jumps_into_an_idiom: u32,
     writes_to_pc: u32,
     overflows: u32,
+    attestations: u32,
 }
 
 impl Met {
@@ -28,6 +31,9 @@ impl Met {
             }
             self.overflows += u32::from(word.is_large() && word.as_int().unwrap().bits() <= 65);
         }
+        let is_comparison =
+            matches!(&step.instr, Some(Instr::Sub(_, _, Operand::Imm(int))) if int.bits() > 255);
+        self.attestations += u32::from(is_comparison && step.writes().any(|(_, word)| word.is_zero()));
         let before_pc =
             machine.pc().and_then(|pc| Instr::decode(&machine.memory(pc.addr.checked_sub(1)?).as_int()?));
         self.jumps_into_an_idiom +=
@@ -70,6 +76,41 @@ fn the_fast_loop_matches_step() {
         met.jumps_into_an_idiom,
         met.writes_to_pc,
         met.overflows,
+        met.attestations,
     ];
     assert!(counts.iter().all(|&count| count > 200), "{met:?}");
+}
+
+#[test]
+fn a_journal_tells_what_step_does() {
+    let mut quick = 0;
+    for seed in 0..PROGRAMS / 5 {
+        let mut slow = Machine::new(&generate::program(seed), Limits::DEFAULT.with_max_steps(200));
+        let (mut recorded, mut expected) = (slow.clone(), Vec::new());
+        loop {
+            let cap = match slow.next_instr() {
+                Some(&Instr::Load(_, cap) | &Instr::Store(cap, _)) => slow.register(cap).as_cap(),
+                _ => None,
+            };
+            let Some(step) = slow.step() else { break };
+            expected.push((step, cap.map(|cap| cap.addr)));
+        }
+        _ = recorded.record_to(u64::MAX, 1 << 20, |instr| Some(instr.opcode())).unwrap().backwards(|taken| {
+            let (step, addr) = expected.pop().unwrap();
+            match taken {
+                Taken::Careful { step: told, .. } => assert_eq!(*told, step),
+                Taken::Quick { number, addr: at, note, accessed, jumped } => {
+                    let opcode = step.instr.as_ref().map(Instr::opcode);
+                    assert_eq!(
+                        (number, Some(at), note, accessed, jumped),
+                        (step.number, step.addr(), opcode, addr, step.jumped)
+                    );
+                    quick += 1;
+                }
+            }
+            ControlFlow::<()>::Continue(())
+        });
+        assert!(expected.is_empty() && recorded == slow, "seed {seed}");
+    }
+    assert!(quick > 50_000, "{quick}");
 }

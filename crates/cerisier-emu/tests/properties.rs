@@ -7,7 +7,7 @@ use std::collections::HashSet;
 use cerisier_emu::{Limits, Machine, Place, Status, Step};
 use cerisier_isa::{Instr, Opcode, Perm};
 
-const PROGRAMS: u64 = 1500;
+const PROGRAMS: u64 = 3000;
 
 /// Calls `check` with each step, and the machine before and after it.
 fn for_each_step(mut check: impl FnMut(&Machine, &Step, &Machine)) {

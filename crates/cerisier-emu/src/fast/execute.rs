@@ -4,20 +4,30 @@ use std::slice::Iter;
 
 use cerisier_isa::{Cap, Perm, Reg, Word};
 
+use super::Observer;
+use super::attest::Attestation;
 use super::op::{Gpr, Op, Query, Source, moved};
+use crate::Watches;
 use crate::code::Code;
+use crate::control::Control;
 use crate::memory::Memory;
 
 /// The parts of a machine that ops touch.
-pub struct Core<'a> {
+pub struct Core<'a, 'm, O, const IS_WATCHED: bool> {
     pub registers: &'a mut [Word; Reg::COUNT],
     pub memory: &'a mut Memory,
     pub code: &'a Code,
+    pub control: &'a mut Control,
+    pub watches: &'a Watches,
+    pub observer: &'a mut O,
+    pub attestation: &'a mut Attestation<'m>,
+    /// Whether untrusted code is running.
+    pub side: bool,
     pub addr_max: u32,
     pub otype_max: u32,
 }
 
-impl Core<'_> {
+impl<O: Observer, const IS_WATCHED: bool> Core<'_, '_, O, IS_WATCHED> {
     /// Runs straight code with the bounds and permission of `pc`, and returns where it jumps to.
     /// Otherwise it has ended, or the first of the remaining `ops` has given up and changed nothing.
     #[inline(always)]
@@ -38,7 +48,17 @@ impl Core<'_> {
                 Op::AddInt { dst, x, y } => self.set(dst, self.int(x)?.checked_add(y)?)?,
                 Op::Increase { dst, by } => self.set(dst, self.int(dst)?.checked_add(self.int(by)?)?)?,
                 Op::IncreaseInt { dst, by } => self.set(dst, self.int(dst)?.checked_add(by)?)?,
-                Op::Sub { dst, x, y } => self.set(dst, self.int(x)?.checked_sub(self.int(y)?)?)?,
+                Op::Sub { dst, x, y, addr } => {
+                    let difference = self.int(x).zip(self.int(y)).and_then(|(x, y)| x.checked_sub(y));
+                    difference
+                        .and_then(|difference| self.set(dst, difference))
+                        .or_else(|| self.compare(addr))?
+                }
+                Op::Compare { addr } => self.compare(addr)?,
+                Op::Identity { dst, otype } => {
+                    let otype = self.int(otype)?;
+                    self.attestation.identity(&mut self.registers[dst.index()], otype, self.memory.bytes())?
+                }
                 Op::Lt { dst, x, y } => self.set(dst, self.int(x)? < self.int(y)?)?,
                 Op::LtInt { dst, x, y } => self.set(dst, self.int(x)? < y)?,
                 Op::Arithmetic { operator, dst, x, y } => {
@@ -73,20 +93,6 @@ impl Core<'_> {
                     if !self.get(condition).is_zero() {
                         break at(addr).into();
                     }
-                }
-                Op::LtJnz { dst, x, y, target } => {
-                    let is_less = rest.next().and_then(|_| Some(self.int(x)? < self.int(y)?))?;
-                    let target = self.get(target).copy()?;
-                    self.set(dst, is_less)?;
-                    if is_less {
-                        break target;
-                    }
-                }
-                Op::LtTally { dst, x, y, sum } => {
-                    let is_less = rest.next().and_then(|_| Some(self.int(x)? < self.int(y)?))?;
-                    let total = self.int(sum)?.checked_add(is_less.into())?;
-                    self.set(dst, is_less)?;
-                    self.set(sum, total)?; // It holds a small integer, so this cannot give up.
                 }
                 Op::Count { dst, by, target } => {
                     let count = rest.next().and_then(|_| self.int(dst)?.checked_add(by))?;
@@ -130,14 +136,30 @@ impl Core<'_> {
     #[inline(always)]
     fn load(&mut self, dst: Gpr, cap: Cap) -> Option<()> {
         (cap.perm.can_read() && cap.in_bounds()).then_some(())?;
-        self.set(dst, self.memory.get(cap.addr).copy()?)
+        self.set(dst, self.memory.get(cap.addr).copy()?)?;
+        self.observer.accessed(cap.addr);
+        Some(())
     }
 
     #[inline(always)]
     fn store(&mut self, cap: Gpr, word: Word) -> Option<()> {
         let cap = self.get(cap).as_unsealed().filter(|cap| cap.perm.can_write() && cap.in_bounds())?;
         self.code.instr(cap.addr).is_none().then_some(())?;
-        self.memory.overwrite(cap.addr, word)
+        if IS_WATCHED {
+            let is_noticed = self.watches.has_word(cap.addr) && *self.memory.get(cap.addr) != word;
+            (!is_noticed && (self.side || !self.watches.exposes(cap.addr, &word))).then_some(())?;
+        }
+        self.memory.overwrite(cap.addr, word.copy()?)?;
+        if IS_WATCHED && self.control.is_tracked {
+            self.control.note_store(cap.addr, &word, self.side);
+        }
+        self.observer.accessed(cap.addr);
+        Some(())
+    }
+
+    #[inline(always)]
+    fn compare(&mut self, addr: u32) -> Option<()> {
+        self.attestation.compare(self.registers, self.code.instr(addr)?, self.memory.get(addr))
     }
 
     /// A capability other than a sentry, or a seal range, with `AddrMax` or `OTypeMax`.

@@ -51,7 +51,10 @@ pub enum Op {
     /// `add dst dst by`, which has one word less to check than `Add`.
     Increase { dst: Gpr, by: Gpr },
     IncreaseInt { dst: Gpr, by: i64 },
-    Sub { dst: Gpr, x: Gpr, y: Gpr },
+    Sub { dst: Gpr, x: Gpr, y: Gpr, addr: u32 },
+    /// The `sub` at `addr`, which has a large immediate.
+    Compare { addr: u32 },
+    Identity { dst: Gpr, otype: Gpr },
     Lt { dst: Gpr, x: Gpr, y: Gpr },
     LtInt { dst: Gpr, x: Gpr, y: i64 },
     Arithmetic { operator: Operator, dst: Gpr, x: Source, y: Source },
@@ -80,10 +83,6 @@ pub enum Op {
     PointJnz { dst: Gpr, condition: Gpr, addr: u32 },
     /// `IncreaseInt`, then `jnz target dst`: the end of a counted loop.
     Count { dst: Gpr, target: Gpr, by: i64 },
-    /// `Lt`, then `jnz target dst`: a comparison that branches.
-    LtJnz { dst: Gpr, x: Gpr, y: Gpr, target: Gpr },
-    /// `Lt`, then `add sum sum dst`: a comparison that counts.
-    LtTally { dst: Gpr, x: Gpr, y: Gpr, sum: Gpr },
 }
 
 const _: () = assert!(size_of::<Op>() == 16);
@@ -125,14 +124,6 @@ pub fn translate(instrs: &[Instr], addr: u32, addr_max: u32) -> (Op, usize) {
             _ => (Op::IncreaseInt { dst, by }, 1),
         },
         (Op::Add { dst, x, y: by }, _) if x == dst => (Op::Increase { dst, by }, 1),
-        (Op::Lt { dst, x, y }, Some(Op::Jnz { target, condition })) if condition == dst && target != dst => {
-            (Op::LtJnz { dst, x, y, target }, 2)
-        }
-        (Op::Lt { dst, x, y }, Some(Op::Add { dst: sum, x: same, y: by }))
-            if by == dst && same == sum && sum != dst =>
-        {
-            (Op::LtTally { dst, x, y, sum }, 2)
-        }
         (first, _) => (first, 1),
     }
 }
@@ -168,7 +159,11 @@ fn specialise(instr: &Instr, addr: u32, addr_max: u32) -> Option<Op> {
         Instr::Add(dst, R(x), Imm(y)) | Instr::Add(dst, Imm(y), R(x)) => {
             Op::AddInt { dst: gpr(dst)?, x: gpr(x)?, y: y.to_i64()? }
         }
-        Instr::Sub(dst, R(x), R(y)) => Op::Sub { dst: gpr(dst)?, x: gpr(x)?, y: gpr(y)? },
+        Instr::Sub(dst, R(x), R(y)) => Op::Sub { dst: gpr(dst)?, x: gpr(x)?, y: gpr(y)?, addr },
+        Instr::Sub(dst, R(_), Imm(y)) | Instr::Sub(dst, Imm(y), R(_)) if y.to_i64().is_none() => {
+            gpr(dst).map(|_| Op::Compare { addr })?
+        }
+        Instr::EStoreId(dst, otype) => Op::Identity { dst: gpr(dst)?, otype: gpr(otype)? },
         Instr::Sub(dst, R(x), Imm(y)) => {
             Op::AddInt { dst: gpr(dst)?, x: gpr(x)?, y: y.to_i64()?.checked_neg()? }
         }

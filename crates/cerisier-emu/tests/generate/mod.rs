@@ -90,14 +90,23 @@ impl Generator {
             5 | 6 => then(Instr::Store(r, self.instr().encode().into())),
             7 => vec![Instr::Sub(counter, counter.into(), self.int().into()), Instr::Jnz(other, counter)],
             8 => vec![Instr::Lt(counter, r.into(), self.value()), Instr::Jnz(other, counter)],
-            10 => vec![
-                Instr::Lt(counter, r.into(), self.value()),
-                Instr::Add(other, other.into(), counter.into()),
-            ],
+            10 => vec![Instr::Store(Reg::new(2).unwrap(), self.value())],
             11 => vec![Instr::Lea(Reg::PC, self.rng.i64(-10..60).into())],
+            12 => vec![
+                Instr::Mov(r, 1.into()),
+                Instr::EStoreId(r, r),
+                Instr::Sub(other, r.into(), self.identity(counter)),
+            ],
             9 => vec![Instr::EInit(Reg::new(6).unwrap(), Reg::new(7).unwrap())],
             _ => vec![self.instr()],
         }
+    }
+
+    /// That of the one enclave which can be made, or else `reg`.
+    fn identity(&mut self, reg: Reg) -> Operand {
+        let base = self.start + CODE_WORDS + 10;
+        let identity = Image::new(self.addr_max, OTYPE_MAX).identity(base..base + 4).unwrap();
+        if self.rng.bool() { identity.into() } else { reg.into() }
     }
 
     fn instr(&mut self) -> Instr {
