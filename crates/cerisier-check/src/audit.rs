@@ -6,8 +6,7 @@ use cerisier_emu::{Limits, Machine, Place};
 use cerisier_image::{Adversary, Contract, Image, Names, Span};
 use cerisier_isa::{Perm, Reg, Word, overlap};
 
-use crate::monitor::runs_in;
-use crate::reach::{Link, Reach, Via};
+use crate::contracts::{Link, Reach, Via};
 use crate::{Run, Unfit};
 
 /// What an audit found.
@@ -48,6 +47,8 @@ pub struct Flaw {
     pub message: String,
     /// The source to blame.
     pub span: Option<Span>,
+    /// How to mend it, if there is a usual way.
+    pub help: Option<String>,
 }
 
 impl Premise {
@@ -79,7 +80,7 @@ pub fn audit(image: &Image, limits: Limits) -> Result<Audit<'_>, Unfit> {
     let mut run = Run::new(image, limits);
     let mut flaws = contract_flaws(image, adversary, run.machine());
     flaws.extend(word_flaws(image, adversary));
-    let has_control = |run: &Run| run.machine().pc().is_some_and(|pc| runs_in(pc, &adversary.code()));
+    let has_control = |run: &Run| run.machine().untrusted_has_control();
     while !has_control(&run) && run.step().is_some() {}
     let authority = has_control(&run).then(|| {
         let reach = Reach::from_registers(run.machine());
@@ -109,6 +110,7 @@ fn contract_flaws(image: &Image, adversary: Adversary, boot: &Machine) -> Vec<Fl
             premise,
             message: format!("`{}` {problem}", clause.item.directive(Some(&names))),
             span: clause.span,
+            help: None,
         })
     });
     flaws.collect()
@@ -134,7 +136,7 @@ fn word_flaws(image: &Image, adversary: Adversary) -> Vec<Flaw> {
                 "executes both inside and outside the adversary's region",
             ),
             (
-                uses_otypes(word, &(0..image.otype_max & !1)),
+                uses_otypes(word, &(2 * image.enclave_counter..image.otype_max & !1)),
                 Premise::FreshOTypes,
                 "uses otypes that `einit` gives out",
             ),
@@ -144,6 +146,13 @@ fn word_flaws(image: &Image, adversary: Adversary) -> Vec<Flaw> {
                 premise,
                 message: format!("{} holds {word}, which {problem}", place.describe(&names)),
                 span: addr.and_then(|addr| image.debug.statement(addr)),
+                help: (premise == Premise::FreshOTypes).then(|| {
+                    let counter = otypes_end(word).div_ceil(2).min(image.otype_max.div_ceil(2));
+                    format!(
+                        "`%enclave_counter {counter}` makes the otypes below {} the program's own",
+                        2 * counter
+                    )
+                }),
             }
         }));
     }
@@ -154,6 +163,12 @@ fn word_flaws(image: &Image, adversary: Adversary) -> Vec<Flaw> {
 fn straddles(word: &Word, adversary: Adversary) -> bool {
     let code = word.fields().filter(|cap| Perm::E.flows_to(cap.perm));
     code.is_some_and(|cap| overlap(&cap.range(), &adversary.region()) && !adversary.may_hold(&cap.into()))
+}
+
+/// One past the largest otype that `word` uses.
+fn otypes_end(word: &Word) -> u32 {
+    let key = word.fields().filter(|cap| cap.perm.is_sealing() && cap.base < cap.end);
+    key.map_or(0, |key| key.end).max((word.otype() + 1) as u32)
 }
 
 fn uses_otypes(word: &Word, otypes: &Range<u32>) -> bool {

@@ -23,7 +23,7 @@ impl Unfit {
                 "mark the untrusted code and its material with `%adversary base code_end end`"
             }
             Unfit::NoContract => {
-                "state what must hold with `%invariant`, `%private`, `%signs` or `%encrypts`"
+                "state what must hold with `%invariant`, `%stable`, `%private`, `%signs` or `%encrypts`"
             }
             Unfit::NoControl => "the run ends, or takes too long, before it jumps into `[base, code_end)`",
         }

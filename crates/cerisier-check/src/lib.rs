@@ -16,14 +16,10 @@
 
 mod attack;
 mod audit;
+mod contracts;
 mod error;
-mod monitor;
-mod reach;
-mod run;
 
 pub use attack::{Finding, Progress, Search, Summary, Tried};
 pub use audit::{Audit, Flaw, Premise, audit};
+pub use contracts::{Evidence, Link, Reading, Run, Via, Violation, readings};
 pub use error::Unfit;
-pub use monitor::{Evidence, Violation, readings};
-pub use reach::{Link, Via};
-pub use run::Run;

@@ -147,7 +147,7 @@ impl Mutator<'_> {
             Move::Init { code, enclave, .. } if code.start == usual => *enclave,
             _ => None,
         });
-        let own = made.unwrap_or(self.plan.len() as u32 + 100);
+        let own = made.unwrap_or(self.target.image.enclave_counter + self.plan.len() as u32 + 100);
         let mut words = self.plan[position].words_mut();
         let victim = self.rng.choice(words.iter().filter_map(|word| enclave_of(word)).collect::<Vec<_>>());
         for word in words.iter_mut().filter(|word| enclave_of(word) == victim) {

@@ -15,8 +15,7 @@ use super::plan::{Move, Plan, enclave_of, with_enclave};
 use super::script::{Event, Item, RegSet, Script, Value};
 use super::target::Target;
 use super::vault::Vault;
-use crate::monitor::Monitor;
-use crate::reach::exposes;
+use crate::contracts::exposes;
 
 mod call;
 mod moment;
@@ -71,7 +70,6 @@ type Turn<T = ()> = Result<T, End>;
 
 struct Player<'a> {
     target: &'a Target<'a>,
-    monitor: Monitor<'a>,
     machine: Machine,
     moment: Moment,
     vault: Vault<'a>,
@@ -87,7 +85,6 @@ struct Player<'a> {
 pub fn play(target: &Target, plan: &[Move], rng: Option<Rng>) -> Outcome {
     let mut player = Player {
         target,
-        monitor: target.monitor.clone().ignoring_privacy(),
         machine: target.start.clone(),
         moment: Moment::default(),
         vault: Vault::new(target),
@@ -131,7 +128,7 @@ impl<'a> Player<'a> {
                     return Ok(());
                 };
                 self.done.push(Move::Store { addr: *addr, word: self.vault.script.word(&item) });
-                self.judge(&item).and_then(|()| self.store(*addr, item))
+                self.judge(&item).and_then(|()| self.store(*addr, item)).and_then(|()| self.judge_stable())
             }
             Move::Forge(word) => {
                 self.done.push(step.clone());
@@ -169,14 +166,20 @@ impl<'a> Player<'a> {
     /// The adversary has control, and trusted code has written these registers.
     fn enter(&mut self, written: RegSet) -> Turn {
         let pc = self.target.has_control(&self.machine).ok_or(End::Stopped)?;
-        if self.target.judges_seals {
+        if self.target.judge.has_predicates() {
             self.moment = Moment::of(&self.machine);
         }
         self.vault.enter(&self.machine, pc, written);
         self.observer.holdings(self.target, &self.machine, &self.vault);
+        self.judge_stable()?;
         let mut held = self.vault.held.iter();
         let leak = held.find(|held| self.target.private.iter().any(|range| exposes(&held.word, range)));
         leak.map(|held| held.value).map_or(Ok(()), |value| self.convict(value))
+    }
+
+    /// Ends the run if a `%stable` is false, while the adversary has control.
+    fn judge_stable(&self) -> Turn {
+        self.target.judge.stable(&self.machine).map_or(Ok(()), |_| Err(End::Violation))
     }
 
     /// Ends the run if making `item` broke a sealing predicate.
@@ -186,7 +189,7 @@ impl<'a> Player<'a> {
             // A word that trusted code sealed was judged then, and is not judged again.
             Some(&Event::Seal { out, .. })
                 if *item == Item::Value(out)
-                    && self.monitor.seal(&self.machine, &state, &script.values[out]).is_some() =>
+                    && self.target.judge.seal(&self.machine, &state, &script.values[out]).is_some() =>
             {
                 self.convict(out)
             }
@@ -206,12 +209,15 @@ impl<'a> Player<'a> {
     /// Writes where [`Player::can_write`] allows it.
     fn store(&mut self, addr: u32, item: Item) -> Turn {
         let through = self.vault.authority(Perm::RW, addr).ok_or(End::Stopped)?;
-        self.machine.set(Place::Mem(addr), self.vault.script.word(&item));
+        let old = self.machine.store_untrusted(addr, self.vault.script.word(&item));
         self.vault.script.events.push(Event::Store { through, addr, item });
         self.note_data(addr);
         self.tried.stores += 1;
         self.observer.has_stored_outside |= !self.target.adversary.region().contains(&addr);
-        self.monitor.invariants(&self.machine).map_or(Ok(()), |_| Err(End::Violation))
+        self.target
+            .judge
+            .invariants(&self.machine, &[(Place::Mem(addr), old)])
+            .map_or(Ok(()), |_| Err(End::Violation))
     }
 
     /// Keeps the compiled code clear of `addr`.
@@ -242,7 +248,7 @@ impl<'a> Player<'a> {
             return Ok(());
         };
 
-        let index = self.machine.enclaves().len() as u32;
+        let index = self.machine.enclave_counter();
         self.done.push(Move::Init { code: code.clone(), data, enclave: Some(index) });
         self.renumbered.extend(planned.map(|planned| (planned, index)));
         holders.into_iter().try_for_each(|addr| self.store(addr, Item::Int(Int::ZERO)))?;
@@ -256,7 +262,7 @@ impl<'a> Player<'a> {
         self.vault.keep(sentry);
         self.perform(&caps, |regs| Instr::EInit(regs[0], regs[1]))?;
 
-        let is_genuine = self.target.is_genuine(&self.machine.enclaves()[index as usize].identity);
+        let is_genuine = self.target.is_genuine(&self.machine.enclave(index).identity);
         *(if is_genuine { &mut self.tried.genuine_enclaves } else { &mut self.tried.rogue_enclaves }) += 1;
         self.observer.rogues.extend((!is_genuine).then_some(index));
         self.observer.holdings(self.target, &self.machine, &self.vault);
@@ -283,7 +289,7 @@ impl<'a> Player<'a> {
         let displaced = self.machine.set(Place::Mem(addr), instr(&regs).encode().into());
         let step = self.machine.step().filter(|_| self.machine.is_running()).ok_or(End::Stopped)?;
         self.machine.set(Place::Mem(addr), displaced);
-        self.monitor.check(&self.machine, &step).map_or(Ok(()), |_| Err(End::Violation))
+        self.target.judge.step(&self.machine, &step).map_or(Ok(()), |_| Err(End::Violation))
     }
 }
 

@@ -8,8 +8,7 @@ use cerisier_isa::{Cap, Instr, Perm, Reg, Word};
 
 use super::deadline::Deadline;
 use super::plan::{Call, Move, Plan};
-use super::target::{MAX_STEPS, callback};
-use crate::monitor::runs_in;
+use super::target::{MAX_STEPS, callback, runs_in};
 
 const MAX_MOVES: usize = 200;
 const MAX_INPUTS: usize = 64;
@@ -78,7 +77,7 @@ impl Recorder {
                 self.plan.push(Move::Store { addr: *addr, word: new.clone() });
             }
             (_, [.., Change::Initialised(index)]) => {
-                let code = machine.enclaves()[*index as usize].code.clone();
+                let code = machine.enclave(*index).code.clone();
                 self.plan.extend(machine.memory(code.start).as_cap().map(|data| Move::Init {
                     code,
                     data,

@@ -165,7 +165,7 @@ fn replay(target: &Target, program: &Program) -> Option<usize> {
             .writes()
             .filter(|(place, _)| matches!(place, Place::Mem(addr) if code.contains(addr)))
             .count();
-        if target.monitor.check(&machine, &step).is_some() {
+        if target.judge.step(&machine, &step).is_some() {
             return Some(rewrites);
         }
     }

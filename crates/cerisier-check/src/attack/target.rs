@@ -11,7 +11,7 @@ use super::deadline::Deadline;
 use super::plan::OWN_ENCLAVE_WORDS;
 use super::sample::Sample;
 use crate::Unfit;
-use crate::monitor::{Monitor, runs_in};
+use crate::contracts::Judge;
 
 /// The most steps before the adversary first gets control, and in a run of the sample.
 pub const MAX_STEPS: u64 = 10_000_000;
@@ -28,7 +28,7 @@ pub struct Target<'a> {
     pub adversary: Adversary,
     /// The part of the code region that callbacks cover. The rest may serve as buffers and enclaves.
     pub body: Range<u32>,
-    pub monitor: Monitor<'a>,
+    pub judge: Judge<'a>,
     /// The machine when the adversary first gets control, with no code of the adversary's in it.
     pub start: Machine,
     /// The steps that a run may take from there.
@@ -48,8 +48,6 @@ pub struct Target<'a> {
     pub private: Vec<Range<u32>>,
     /// Whether keys of the adversary's own could matter.
     pub uses_seals: bool,
-    /// Whether there is a sealing predicate.
-    pub judges_seals: bool,
 }
 
 impl<'a> Target<'a> {
@@ -60,8 +58,8 @@ impl<'a> Target<'a> {
             return Err(Unfit::NoContract);
         }
         let scratch = (adversary.code().len() as u32 / 2).min(MAX_SCRATCH);
-        let (monitor, body) = (Monitor::new(image), adversary.base..adversary.code_end - scratch);
-        let (mut start, prologue) = first_control(image, adversary, &monitor, deadline)?;
+        let (judge, body) = (Judge::new(image), adversary.base..adversary.code_end - scratch);
+        let (mut start, prologue) = first_control(image, adversary, &judge, deadline)?;
         let sample = Sample::record(&start, adversary, body.clone(), deadline);
         for (addr, _) in image.words_in(adversary.code()) {
             start.set(Place::Mem(addr), Word::ZERO);
@@ -71,7 +69,7 @@ impl<'a> Target<'a> {
             deadline,
             adversary,
             body,
-            monitor,
+            judge,
             start,
             budget: MIN_BUDGET + 4 * sample.steps,
             sample,
@@ -83,7 +81,6 @@ impl<'a> Target<'a> {
             watched_registers: Vec::new(),
             private: Vec::new(),
             uses_seals: false,
-            judges_seals: false,
         };
         let mut constants = BTreeSet::new();
         target.read_code(&mut constants);
@@ -125,11 +122,7 @@ impl<'a> Target<'a> {
                     self.watched.extend([range.start, range.end - 1]);
                     self.private.push(range.clone());
                 }
-                Contract::Seals { identity, .. } => {
-                    constants.insert(identity.clone());
-                    self.judges_seals = true;
-                }
-                _ => {}
+                other => constants.extend(other.identity().cloned()),
             }
             let terms = clause.item.condition().map_or(&[][..], |condition| condition.terms());
             for (index, term) in terms.iter().enumerate() {
@@ -189,6 +182,12 @@ impl<'a> Target<'a> {
     }
 }
 
+/// Whether `pc` is about to run an instruction in `code`.
+#[inline]
+pub fn runs_in(pc: Cap, code: &Range<u32>) -> bool {
+    code.contains(&pc.addr) && pc.perm.can_execute() && pc.in_bounds()
+}
+
 pub fn callback(body: &Range<u32>, perm: Perm) -> Cap {
     Cap::new(perm, body.start, body.end, body.start)
 }
@@ -197,20 +196,20 @@ pub fn callback(body: &Range<u32>, perm: Perm) -> Cap {
 fn first_control(
     image: &Image,
     adversary: Adversary,
-    monitor: &Monitor,
+    judge: &Judge,
     deadline: Deadline,
 ) -> Result<(Machine, BTreeSet<u32>), Unfit> {
     let memory = Machine::new(image, Limits::DEFAULT).bytes_in_use();
     let mut machine = Machine::new(image, Limits::DEFAULT.with_max_memory(2 * memory + MAX_GROWTH));
     let mut prologue = BTreeSet::new();
-    let mut is_violated = monitor.check_boot(&machine).is_some();
+    let mut is_violated = judge.boot(&machine).is_some();
     while !is_violated
         && !deadline.has_passed_at(machine.steps())
         && !machine.pc().is_some_and(|pc| runs_in(pc, &adversary.code()))
     {
         let step = machine.step().filter(|step| step.number < MAX_STEPS).ok_or(Unfit::NoControl)?;
         prologue.extend(step.addr());
-        is_violated = monitor.check(&machine, &step).is_some();
+        is_violated = judge.step(&machine, &step).is_some();
     }
     Ok((machine, prologue))
 }

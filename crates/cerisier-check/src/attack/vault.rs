@@ -10,7 +10,7 @@ use cerisier_isa::{Cap, Perm, Reg, Word};
 
 use super::script::{Event, Item, RegSet, Script, Value};
 use super::target::Target;
-use crate::reach::{Reach, Route};
+use crate::contracts::{Reach, Route};
 
 /// More than this many words help no search, and slow it.
 const MAX_HELD: usize = 256;

@@ -61,7 +61,7 @@ impl Player<'_> {
             let step = self.machine.step().ok_or(End::Stopped)?;
             self.observer.step(self.target, &self.machine, &step);
             self.follow(visit, &step);
-            if self.monitor.check(&self.machine, &step).is_some() {
+            if self.target.judge.step(&self.machine, &step).is_some() {
                 return Err(End::Violation);
             }
             match step.number {
@@ -120,14 +120,14 @@ impl Player<'_> {
                     visit.jump.written.insert(reg);
                 }
                 Change::Write { place: Place::Mem(addr), ref old, .. } => {
-                    if self.target.judges_seals {
+                    if self.target.judge.has_predicates() {
                         self.moment.note_write(addr, old);
                     }
                     visit.settled_addrs.insert(addr);
                     self.note_data(addr);
                 }
                 Change::Initialised(index) => {
-                    let enclave = &self.machine.enclaves()[index as usize];
+                    let enclave = self.machine.enclave(index);
                     [enclave.code.clone(), enclave.data.clone()]
                         .into_iter()
                         .for_each(|range| self.swept(visit, range));

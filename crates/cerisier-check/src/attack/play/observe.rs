@@ -53,12 +53,8 @@ impl Observer {
     /// The address in `pc`, if the code there is the program's own: in the adversary's region, only a genuine enclave is.
     fn site(&self, target: &Target, machine: &Machine, pc: Option<u32>) -> Option<u32> {
         let is_genuine = |addr: &u32| {
-            let latest = machine
-                .enclaves()
-                .iter()
-                .zip(0..machine.enclaves().len() as u32)
-                .rfind(|(enclave, _)| enclave.code.contains(addr));
-            latest.map(|(_, index)| !self.rogues.contains(&index))
+            let latest = machine.indexed_enclaves().rfind(|(_, enclave)| enclave.code.contains(addr));
+            latest.map(|(index, _)| !self.rogues.contains(&index))
         };
         pc.filter(|addr| is_genuine(addr).unwrap_or(!target.adversary.region().contains(addr)))
     }
@@ -152,7 +148,7 @@ impl Observer {
         for held in &vault.held {
             let Some(cap) = held.word.fields() else { continue };
             // An enclave is known by its code, since its index changes with the order of the moves.
-            let enclave = enclave_of(&held.word).map(|index| match machine.enclaves().get(index as usize) {
+            let enclave = enclave_of(&held.word).map(|index| match machine.owner(2 * index) {
                 Some(_) if self.rogues.contains(&index) => None,
                 enclave => Some(enclave.map_or(index, |enclave| enclave.code.start)),
             });

@@ -1,11 +1,11 @@
 //! All the authority that some words lead to, through memory that they can read and seals that they can open.
 
-use std::collections::BTreeMap;
 use std::ops::Range;
 
 use cerisier_emu::Machine;
 use cerisier_image::Names;
 use cerisier_isa::{Cap, Perm, Reg, Word, overlap};
+use rangemap::RangeSet;
 use rustc_hash::FxHashSet;
 
 /// The words other than integers that are within reach, nearest first, each once.
@@ -58,16 +58,16 @@ impl Reach {
         let mut reach = Reach { found: Vec::new(), seen: FxHashSet::default() };
         given.enumerate().for_each(|(position, word)| reach.add(word, Route::Given(position)));
         let (mut scanned, mut keys, mut locked) =
-            (Scanned::default(), Vec::<(Range<u32>, usize)>::new(), Vec::new());
+            (RangeSet::new(), Vec::<(Range<u32>, usize)>::new(), Vec::new());
         let mut index = 0;
         while let Some((word, _)) = reach.found.get(index) {
             match (word.as_unsealed(), word.as_sealed()) {
                 (Some(cap), _) if cap.perm.can_read() && cap.base < cap.end => {
-                    for (addr, word) in
-                        scanned.claim(cap.range()).into_iter().flat_map(|gap| machine.words_in(gap))
-                    {
+                    // No address is scanned twice, however many capabilities cover it.
+                    for (addr, word) in scanned.gaps(&cap.range()).flat_map(|gap| machine.words_in(gap)) {
                         reach.add(word, Route::Loaded { through: index, addr });
                     }
+                    scanned.insert(cap.range());
                 }
                 (Some(key), _)
                     if Perm::U.flows_to(key.perm) && keys.iter().all(|(known, _)| *known != key.range()) =>
@@ -130,28 +130,5 @@ impl Link {
             Via::Memory(addr) => format!("through it, {} holds {}", names.cell(*addr), self.word),
             Via::Key(key) => format!("the key {key} unseals it to {}", self.word),
         }
-    }
-}
-
-/// Disjoint ranges, by base. With these, no address is scanned twice however many capabilities cover it.
-#[derive(Default)]
-struct Scanned(BTreeMap<u32, u32>);
-
-impl Scanned {
-    /// Adds `range`, which is not empty, and returns the parts of it that are new.
-    fn claim(&mut self, range: Range<u32>) -> Vec<Range<u32>> {
-        let (mut gaps, mut merged, mut unclaimed_end) = (Vec::new(), range.clone(), range.end);
-        while let Some((&base, &end)) =
-            self.0.range(..=range.end).next_back().filter(|(_, end)| **end >= range.start)
-        {
-            self.0.remove(&base);
-            gaps.push(end..unclaimed_end);
-            (merged, unclaimed_end) = (merged.start.min(base)..merged.end.max(end), base);
-        }
-        gaps.push(range.start..unclaimed_end);
-        gaps.retain(|gap| !gap.is_empty());
-        gaps.reverse();
-        self.0.insert(merged.start, merged.end);
-        gaps
     }
 }
