@@ -110,21 +110,32 @@ impl<'a> History<'a> {
         }
         while self.now() > goal && self.back().is_some() {}
         if goal - self.now() > self.budget.window && self.run.outcome().is_none() {
-            self.hurry(goal, interrupt);
+            let known = goal.min(self.explored);
+            if known > self.now() {
+                self.run = self.replayed(known);
+            }
+            self.hurry(goal, interrupt, |run, steps| {
+                run.run_to(steps);
+                false
+            });
         } else {
             while self.now() < goal && self.forward() {}
         }
     }
 
-    /// Goes far ahead without keeping steps, and then recovers the last of them.
-    fn hurry(&mut self, goal: u64, interrupt: Interrupt) {
-        let known = goal.min(self.explored);
-        if known > self.now() {
-            self.run = self.replayed(known);
-        }
-        while self.now() < goal && self.run.outcome().is_none() && !interrupt() {
+    /// Goes far ahead without keeping steps, and then recovers the last of them. `advance` takes
+    /// the run up to a step, and says whether to stop where it then is.
+    pub fn hurry(
+        &mut self,
+        goal: u64,
+        interrupt: Interrupt,
+        mut advance: impl FnMut(&mut Run<'a>, u64) -> bool,
+    ) {
+        let mut has_stopped = false;
+        while self.now() < goal && self.run.outcome().is_none() && !has_stopped && !interrupt() {
             let next_checkpoint = (self.now() + 1).next_multiple_of(self.spacing);
-            self.run.run_to(goal.min(next_checkpoint).min(self.now() + STEPS_PER_POLL));
+            let steps = goal.min(next_checkpoint).min(self.now() + STEPS_PER_POLL);
+            has_stopped = advance(&mut self.run, steps);
             self.note_progress();
         }
         let has_ended = self.run.outcome().is_some();
@@ -140,6 +151,15 @@ impl<'a> History<'a> {
         self.recent.clear();
         self.recent_bytes = 0;
         while self.now() < goal && self.forward() {}
+    }
+
+    /// The run at the latest checkpoint before step `end`, which is not 0.
+    pub fn checkpoint_before(&self, end: u64) -> Run<'a> {
+        self.checkpoints
+            .iter()
+            .rfind(|run| run.machine().steps() < end)
+            .expect("the first checkpoint is boot")
+            .clone()
     }
 
     fn replayed(&mut self, goal: u64) -> Run<'a> {

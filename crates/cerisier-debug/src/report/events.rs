@@ -61,7 +61,7 @@ impl Events {
                 add(
                     "einit",
                     parties.of_enclave(index),
-                    format!("einit: {}", view.names.int(&machine.enclaves()[index as usize].identity)),
+                    format!("einit: {}", view.names.int(&machine.enclave(index).identity)),
                 );
             }
             (_, Some(&Change::Deinitialised(index))) => {

@@ -32,7 +32,7 @@ pub struct Parties {
     pub regions: Vec<Region>,
     pub current: usize,
     /// The party of each enclave.
-    enclaves: Vec<usize>,
+    enclaves: HashMap<u32, usize>,
     adversary: Option<usize>,
     /// Who has run with these bounds in `pc`.
     by_bounds: HashMap<Range<u32>, usize>,
@@ -41,16 +41,16 @@ pub struct Parties {
 impl Parties {
     pub fn new(view: &View, machine: &Machine) -> Parties {
         let mut parties = Parties::default();
-        (0..machine.enclaves().len()).for_each(|index| parties.add_enclave(view, index, machine));
+        machine.indexed_enclaves().for_each(|(index, _)| parties.add_enclave(view, index, machine));
         match machine.pc() {
-            Some(pc) => parties.current = parties.running(view, pc, true),
+            Some(pc) => parties.current = parties.running(view, pc, true, machine),
             None => _ = parties.add("program".into(), "trusted"),
         }
         parties
     }
 
     pub fn of_enclave(&self, index: u32) -> Option<usize> {
-        self.enclaves.get(index as usize).copied()
+        self.enclaves.get(&index).copied()
     }
 
     pub fn is_adversary(&self, party: usize) -> bool {
@@ -60,36 +60,36 @@ impl Parties {
     /// Takes in a step, and returns who runs next.
     pub fn follow(&mut self, view: &View, step: &Step, machine: &Machine) -> usize {
         if let Some(&Change::Initialised(index)) = step.changes().last() {
-            self.add_enclave(view, index as usize, machine);
+            self.add_enclave(view, index, machine);
         }
         if let Some(pc) = machine.pc().filter(|pc| pc.perm.can_execute() && pc.in_bounds()) {
             // Code that narrows its own `pc` stays who it is.
             let is_handed_over = step.jumped && !matches!(step.instr, Some(Instr::Subseg(..)));
-            self.current = self.running(view, pc, is_handed_over);
+            self.current = self.running(view, pc, is_handed_over, machine);
         }
         self.current
     }
 
-    fn add_enclave(&mut self, view: &View, index: usize, machine: &Machine) {
-        let enclave = &machine.enclaves()[index];
+    fn add_enclave(&mut self, view: &View, index: u32, machine: &Machine) {
+        let enclave = machine.enclave(index);
         let party =
             self.add(name_at(view, enclave.code.start).unwrap_or(format!("enclave {index}")), "enclave");
-        self.enclaves.push(party);
+        self.enclaves.insert(index, party);
         self.by_bounds.insert(enclave.code.clone(), party);
         self.claim(party, &enclave.code, machine.steps());
         self.claim(party, &enclave.data, machine.steps());
     }
 
-    fn running(&mut self, view: &View, pc: Cap, is_handed_over: bool) -> usize {
+    fn running(&mut self, view: &View, pc: Cap, is_handed_over: bool, machine: &Machine) -> usize {
         let known = self.by_bounds.get(&pc.range()).copied();
         let untrusted = view
             .image
             .adversary
             .as_ref()
             .map(|clause| clause.item)
-            .filter(|adversary| adversary.code().contains(&pc.addr));
+            .filter(|_| machine.untrusted_has_control());
         if let Some(adversary) =
-            untrusted.filter(|_| known.is_none_or(|party| !self.enclaves.contains(&party)))
+            untrusted.filter(|_| known.is_none_or(|party| self.list[party].kind != "enclave"))
         {
             return self.adversary.unwrap_or_else(|| {
                 let party = self.add("adversary".into(), "adversary");

@@ -201,9 +201,10 @@ impl Screen<'_, '_> {
 
     /// The latest enclaves.
     fn enclaves(&self, height: usize) -> Vec<Line<'static>> {
-        let enclaves = self.session.history.machine().enclaves();
-        let lines = enclaves.iter().enumerate().skip(enclaves.len().saturating_sub(height)).map(
-            |(index, enclave)| {
+        let machine = self.session.history.machine();
+        let enclaves = machine.enclaves();
+        let lines =
+            machine.indexed_enclaves().skip(enclaves.len().saturating_sub(height)).map(|(index, enclave)| {
                 let (name, code) = (self.session.view.names.int(&enclave.identity), &enclave.code);
                 Line::from(format!(
                     "{}{index} {name} [{}, {})",
@@ -211,8 +212,7 @@ impl Screen<'_, '_> {
                     code.start,
                     code.end
                 ))
-            },
-        );
+            });
         if enclaves.is_empty() { vec![Line::from(" none yet").dim()] } else { lines.collect() }
     }
 }

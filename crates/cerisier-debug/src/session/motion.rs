@@ -5,6 +5,8 @@ use crate::history::{Interrupt, STEPS_PER_POLL};
 
 /// Up to this many steps are each shown as they are taken.
 const MAX_TRACED: u64 = 20;
+/// A stop within this many steps is quicker to reach one step at a time.
+const NEARBY: u64 = 64;
 
 impl Session<'_> {
     pub(super) fn step(&mut self, count: &str, interrupt: Interrupt) -> Reply {
@@ -40,14 +42,22 @@ impl Session<'_> {
         if self.stops.is_empty() {
             return self.seek(u64::MAX, interrupt);
         }
-        while self.history.forward() {
-            let step = self.history.last_step().expect("a step was just taken");
-            let reasons = self.stops.reasons(step, self.history.run(), &self.view.names);
-            if let Some(reasons) = reasons.or_else(|| self.poll(interrupt)) {
+        for _ in 0..NEARBY {
+            if !self.history.forward() {
+                return self.position();
+            }
+            if let Some(reasons) = self.reasons() {
                 return reasons + &self.position();
             }
         }
-        self.position()
+        self.history.hurry(u64::MAX, interrupt, |run, steps| self.stops.run_to(run, steps, |_| true));
+        let interrupted = || self.history.run().outcome().is_none().then(|| INTERRUPTED.into());
+        self.reasons().or_else(interrupted).unwrap_or_default() + &self.position()
+    }
+
+    /// The stops that are due after the last step.
+    pub(super) fn reasons(&self) -> Option<String> {
+        self.stops.reasons(self.history.last_step()?, self.history.run(), &self.view.names)
     }
 
     /// Stops where a forward run would have: before a breakpoint's instruction. For a watchpoint that
@@ -56,13 +66,40 @@ impl Session<'_> {
         if self.stops.is_empty() {
             return self.seek(0, interrupt);
         }
+        let mut undone = 0;
         while let Some(step) = self.history.back() {
-            let reasons = self.stops.reasons(&step, self.history.run(), &self.view.names);
-            if let Some(reasons) = reasons.or_else(|| self.poll(interrupt)) {
+            if let Some(reasons) = self.stops.reasons(&step, self.history.run(), &self.view.names) {
                 return reasons + &self.position();
+            }
+            undone += 1;
+            if undone >= NEARBY && self.history.now() > 0 {
+                let Some(stop) = self.last_stop(interrupt) else {
+                    return format!("{INTERRUPTED}{}", self.position());
+                };
+                self.history.seek(stop + 1, &mut || false);
             }
         }
         self.position()
+    }
+
+    /// The latest earlier state in which a stop is due, or else boot; `None` after an interrupt.
+    fn last_stop(&self, interrupt: Interrupt) -> Option<u64> {
+        let (now, mut last) = (self.history.now(), None);
+        let mut end = now;
+        while last.is_none() && end > 0 {
+            let mut run = self.history.checkpoint_before(end);
+            let start = run.machine().steps();
+            while run.machine().steps() < end {
+                let steps = end.min(run.machine().steps() + STEPS_PER_POLL);
+                self.stops.run_to(&mut run, steps, |state| {
+                    last = Some(state).filter(|&state| state < now).or(last);
+                    false
+                });
+                (!interrupt()).then_some(())?;
+            }
+            end = start;
+        }
+        last.or(Some(0))
     }
 
     /// The line to show if a step-by-step walk should end here.
@@ -100,4 +137,4 @@ impl Session<'_> {
     }
 }
 
-const INTERRUPTED: &str = "interrupted\n";
+pub(super) const INTERRUPTED: &str = "interrupted\n";

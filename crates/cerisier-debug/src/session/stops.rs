@@ -6,7 +6,7 @@ use std::fmt::Write;
 use cerisier_check::Run;
 use cerisier_emu::{Change, Place, Step};
 use cerisier_image::{Condition, Names, printable};
-use cerisier_isa::Reg;
+use cerisier_isa::{Reg, Word};
 
 use super::{Reply, Session, error, lines};
 
@@ -28,6 +28,33 @@ enum Trigger {
     Watch(Place),
 }
 
+impl Stop {
+    fn breaks(&self, run: &Run) -> bool {
+        let (Trigger::Break { addrs, condition }, machine) = (&self.trigger, run.machine()) else {
+            return false;
+        };
+        let is_here = run.outcome().is_none() && machine.pc().is_some_and(|pc| addrs.contains(&pc.addr));
+        is_here && condition.as_ref().is_none_or(|condition| condition.holds(machine, None))
+    }
+
+    fn is_changed_by(&self, step: &Step) -> bool {
+        match self.trigger {
+            // Every step moves `pc`, so only a jump counts.
+            Trigger::Watch(Place::Reg(Reg::PC)) => step.jumped,
+            Trigger::Watch(place) => change_of(place, step).is_some(),
+            Trigger::Break { .. } => false,
+        }
+    }
+}
+
+/// The old word and the new, if `step` changed the one in `watched`.
+fn change_of(watched: Place, step: &Step) -> Option<(&Word, &Word)> {
+    step.changes().iter().find_map(|change| match change {
+        Change::Write { place, old, new } if *place == watched && old != new => Some((old, new)),
+        _ => None,
+    })
+}
+
 impl Stops {
     pub fn is_empty(&self) -> bool {
         self.list.is_empty()
@@ -44,38 +71,50 @@ impl Stops {
             .copied()
     }
 
+    /// Takes `run` up to step `steps` on the fast loop, and shows `is_wanted` each stop that is due on the way:
+    /// the state that a breakpoint holds in, or else the one before a watched change. Returns whether it wanted one.
+    pub fn run_to(&self, run: &mut Run, steps: u64, mut is_wanted: impl FnMut(u64) -> bool) -> bool {
+        let watched = |stop: &Stop| if let Trigger::Watch(place) = stop.trigger { Some(place) } else { None };
+        let places: Vec<Place> = self.list.iter().filter_map(watched).collect();
+        let mut look = |run: &Run, step: Option<&Step>| {
+            let now = run.machine().steps();
+            let changes = step.is_some_and(|step| self.list.iter().any(|stop| stop.is_changed_by(step)));
+            (changes && is_wanted(now - 1))
+                || (self.list.iter().any(|stop| stop.breaks(run)) && is_wanted(now))
+        };
+        if !places.contains(&Place::Reg(Reg::PC)) {
+            return run.run_watching(steps, (&places, &self.addrs().collect()), look);
+        }
+        // The fast loop cannot stop at every jump.
+        while run.machine().steps() < steps
+            && let Some(step) = run.step()
+        {
+            if look(run, Some(&step)) {
+                return true;
+            }
+        }
+        false
+    }
+
     /// A line for each stop that is due, now that `step` has been taken or undone.
     pub fn reasons(&self, step: &Step, run: &Run, names: &Names) -> Option<String> {
-        let (machine, mut text) = (run.machine(), String::new());
-        for Stop { number, description, trigger } in &self.list {
-            match trigger {
-                Trigger::Break { addrs, condition } => {
-                    let is_here =
-                        run.outcome().is_none() && machine.pc().is_some_and(|pc| addrs.contains(&pc.addr));
-                    if is_here && condition.as_ref().is_none_or(|condition| condition.holds(machine, None)) {
-                        _ = writeln!(text, "{description}");
-                    }
+        let mut text = String::new();
+        for stop in self.list.iter().filter(|stop| stop.breaks(run) || stop.is_changed_by(step)) {
+            let what = match stop.trigger {
+                Trigger::Watch(place) => change_of(place, step).map_or("jumps".into(), |(old, new)| {
+                    format!(
+                        "changes {} from {} to {}",
+                        place.describe(names),
+                        names.word(old),
+                        names.word(new)
+                    )
+                }),
+                Trigger::Break { .. } => {
+                    _ = writeln!(text, "{}", stop.description);
+                    continue;
                 }
-                // Every step moves `pc`, so only a jump counts.
-                Trigger::Watch(Place::Reg(Reg::PC)) if step.jumped => {
-                    _ = writeln!(text, "watchpoint {number}: step {} jumps", step.number)
-                }
-                Trigger::Watch(watched) => {
-                    for change in step.changes() {
-                        if let Change::Write { place, old, new } = change
-                            && place == watched
-                            && old != new
-                        {
-                            let (place, old, new) = (place.describe(names), names.word(old), names.word(new));
-                            _ = writeln!(
-                                text,
-                                "watchpoint {number}: step {} changes {place} from {old} to {new}",
-                                step.number
-                            );
-                        }
-                    }
-                }
-            }
+            };
+            _ = writeln!(text, "watchpoint {}: step {} {what}", stop.number, step.number);
         }
         (!text.is_empty()).then_some(text)
     }

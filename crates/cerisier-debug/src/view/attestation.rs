@@ -124,9 +124,9 @@ impl View<'_> {
 
     fn side(&self, int: &Int, machine: &Machine) -> Side {
         let known = self.image.identities().into_iter().find(|identity| identity.value == *int);
-        match (machine.enclaves().iter().rposition(|enclave| enclave.identity == *int), known) {
-            (Some(index), known) => {
-                let code = machine.enclaves()[index].code.clone();
+        match (machine.indexed_enclaves().rfind(|(_, enclave)| enclave.identity == *int), known) {
+            (Some((index, enclave)), known) => {
+                let code = enclave.code.clone();
                 let called = known
                     .map_or_else(|| format!("at {}", self.names.location(code.start)), |known| known.name);
                 Side { name: format!("enclave {index} ({called})"), range: Some(code), is_enclave: true }

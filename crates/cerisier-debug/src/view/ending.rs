@@ -3,7 +3,7 @@
 use cerisier_asm::{Diagnostic, overwritten_instruction};
 use cerisier_check::{Evidence, Run, Violation, readings};
 use cerisier_emu::{Fault, Jump, Limit, Machine, Place, Status};
-use cerisier_image::{Clause, Condition, Contract, Expectation, KeyUse, Span, Term};
+use cerisier_image::{Clause, Condition, Expectation, Span, Term};
 use cerisier_isa::{Instr, Word};
 
 use super::attestation::{Suspicions, compared};
@@ -36,13 +36,11 @@ impl View<'_> {
         let directive = self.directive(expectation.span, || expectation.item.directive(Some(&self.names)));
         let error = Diagnostic::error(format!("`{directive}` does not hold"))
             .at(expectation.span, self.headline(run));
-        error.notes(
-            expectation
-                .item
-                .condition()
-                .into_iter()
-                .flat_map(|condition| self.values(condition, run.machine(), None)),
-        )
+        let (Some(condition), machine) = (expectation.item.condition(), run.machine()) else { return error };
+        let read = readings(condition, machine, None)
+            .into_iter()
+            .map(|place| (place, false, machine.get(place).clone()));
+        error.notes(self.values(condition, machine, read, condition.evaluate(machine, None).is_some()))
     }
 
     fn failed_instruction(&self, fault: &Fault, machine: &Machine) -> Diagnostic {
@@ -168,15 +166,23 @@ impl View<'_> {
             }
             None => error.at(*span, "the contract").note("it does not hold at boot"),
         };
-        let values = |it: Option<Word>| {
-            contract.condition().map_or(Vec::new(), |condition| self.values(condition, machine, it))
-        };
+        let (readings, has_value) = violation.readings(self.image, machine);
+        let readings = readings.into_iter().map(|reading| (reading.place, reading.is_old, reading.word));
+        let values = contract
+            .condition()
+            .map_or(Vec::new(), |condition| self.values(condition, machine, readings, has_value));
         match &violation.evidence {
-            Evidence::State => error.notes(values(None)),
-            Evidence::Sealed { otype, it } => {
-                let note = format!("it = {it}, sealed with otype {otype} of enclave {}", otype / 2);
-                error.note(note).notes(values(Some((*it).into())))
+            Evidence::State => {
+                let moment = contract.needs_adversary().then(|| "untrusted code has control".into());
+                let it = violation.it(machine).zip(violation.enclave);
+                error
+                    .notes(moment)
+                    .notes(it.map(|(it, index)| format!("it = {it}, the data of enclave {index}")))
+                    .notes(values)
             }
+            Evidence::Sealed { otype, it } => error
+                .note(format!("it = {it}, sealed with otype {otype} of enclave {}", otype / 2))
+                .notes(values),
             Evidence::Path(path) => {
                 let links = path.iter().map(|link| link.describe(&self.names));
                 error.note("the adversary has control, and reaches private memory this way:").notes(links)
@@ -212,29 +218,30 @@ impl View<'_> {
         self.mark(error, caller, label).notes(identities.unwrap_or_else(|| values.into_iter().collect()))
     }
 
-    pub(super) fn contract_kind(&self, violation: &Violation) -> &'static str {
-        match self.image.contracts[violation.contract].item {
-            Contract::Seals { key: KeyUse::Signing, .. } => "signs",
-            Contract::Seals { key: KeyUse::Encryption, .. } => "encrypts",
-            Contract::Private(_) => "private",
-            _ => "invariant",
-        }
-    }
-
     /// A directive as it was written, or else as `rebuilt`.
     fn directive(&self, span: Option<Span>, rebuilt: impl FnOnce() -> String) -> String {
         span.map_or_else(rebuilt, |span| self.image.debug.sources.text(span).replace('\t', " "))
     }
 
-    /// What a condition reads, with the words there.
-    fn values(&self, condition: &Condition, machine: &Machine, it: Option<Word>) -> Vec<String> {
-        let value = |place: Place| {
-            format!("{} = {}", place.describe(&self.names), self.names.word(machine.get(place)))
-        };
+    /// What a condition read: each place, whether that was inside `old(…)`, and the word.
+    fn values(
+        &self,
+        condition: &Condition,
+        machine: &Machine,
+        read: impl Iterator<Item = (Place, bool, Word)>,
+        has_value: bool,
+    ) -> Vec<String> {
+        let values = read.map(|(place, is_old, word)| {
+            format!(
+                "{} = {}{}",
+                place.describe(&self.names),
+                self.names.word(&word),
+                if is_old { " before the step" } else { "" }
+            )
+        });
         let steps = condition.terms().contains(&Term::Steps).then(|| format!("steps = {}", machine.steps()));
-        let has_no_value = condition.evaluate(machine, it.as_ref()).is_none();
-        let why = has_no_value.then(|| "the condition has no value for these words, and so is false".into());
-        readings(condition, machine, it.as_ref()).into_iter().map(value).chain(steps).chain(why).collect()
+        let why = (!has_value).then(|| "the condition has no value for these words, and so is false".into());
+        values.chain(steps).chain(why).collect()
     }
 
     /// Points `error` at the instruction at `addr`, and at the macro calls around it.

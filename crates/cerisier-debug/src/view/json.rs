@@ -18,7 +18,7 @@ struct State<'a, R, M, E> {
     registers: R,
     memory: M,
     enclaves: E,
-    enclave_counter: usize,
+    enclave_counter: u32,
     fault: Option<Fault<'a>>,
 }
 
@@ -72,7 +72,7 @@ impl View<'_> {
     /// Writes the object of `emu --json`, on one line.
     pub fn write_state(&self, out: impl io::Write, run: &Run) -> io::Result<()> {
         let machine = run.machine();
-        let live = || machine.enclaves().iter().enumerate().filter(|(_, enclave)| enclave.is_live);
+        let live = || machine.indexed_enclaves().filter(|(_, enclave)| enclave.is_live);
         let state = State {
             status: run.outcome().map_or("running", Outcome::name),
             steps: machine.steps(),
@@ -81,7 +81,7 @@ impl View<'_> {
                 machine.changes_from(self.image).into_iter().map(|(addr, word)| (addr, Text(word)))
             }),
             enclaves: Object(|| live().map(|(index, enclave)| (index, Text(&enclave.identity)))),
-            enclave_counter: machine.enclaves().len(),
+            enclave_counter: machine.enclave_counter(),
             fault: self.fault(run),
         };
         write_line(out, &state)
@@ -109,9 +109,7 @@ impl View<'_> {
             }),
             enclaves: Object(|| {
                 step.changes().iter().filter_map(|change| match *change {
-                    Change::Initialised(index) => {
-                        Some((index, Some(Text(&machine.enclaves()[index as usize].identity))))
-                    }
+                    Change::Initialised(index) => Some((index, Some(Text(&machine.enclave(index).identity)))),
                     Change::Deinitialised(index) => Some((index, None)),
                     Change::Write { .. } => None,
                 })
@@ -124,7 +122,7 @@ impl View<'_> {
     fn fault(&self, run: &Run) -> Option<Fault<'_>> {
         let (ending, pc) = (self.ending(run)?, run.machine().pc().map(|pc| pc.addr));
         let (kind, address) = match (run.violation(), run.machine().status()) {
-            (Some(violation), _) => (self.contract_kind(violation), violation.addr),
+            (Some(violation), _) => (self.image.contracts[violation.contract].item.kind(), violation.addr),
             (None, Status::Failed(fault)) => (fault.kind(), pc),
             (None, Status::Limit(limit)) => (limit.kind(), pc),
             (None, Status::Running | Status::Halted) => return None,

@@ -64,7 +64,7 @@ impl<'a> View<'a> {
     pub(crate) fn enclaves(&self, machine: &Machine) -> String {
         let mut text = String::new();
         for (index, Enclave { identity, code, data, is_live, .. }) in
-            machine.enclaves().iter().enumerate().take(MAX_LISTED)
+            machine.indexed_enclaves().take(MAX_LISTED)
         {
             _ = writeln!(
                 text,

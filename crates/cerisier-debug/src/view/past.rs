@@ -1,6 +1,6 @@
 //! Looks back from the end of a run. Runs are deterministic, so the way to do that is to run again.
 
-use cerisier_emu::{Limits, Machine, Place, Step};
+use cerisier_emu::{Limits, Machine, Place, Step, Watches};
 use cerisier_image::Image;
 
 /// The steps that are looked at one by one, which takes a few milliseconds.
@@ -27,17 +27,13 @@ pub fn last_steps(image: &Image, end: u64, mut look: impl FnMut(&Machine, &Step)
 
 /// The last step up to step `end` that changed the word at `addr`.
 pub fn last_change(image: &Image, end: u64, addr: u32) -> Option<Step> {
-    let (mut machine, mut changed_by) = (replayed(image, 0), None);
+    let (mut machine, mut watches, mut last) = (replayed(image, 0), Watches::default(), None);
+    watches.add(Place::Mem(addr));
     while machine.steps() < end && machine.is_running() {
+        machine.coast(end, &watches);
         let old = machine.memory(addr).clone();
-        machine.run_to(end.min(machine.steps() + WINDOW));
-        changed_by = if *machine.memory(addr) == old { changed_by } else { Some(machine.steps()) };
+        let step = (machine.steps() < end).then(|| machine.step()).flatten();
+        last = step.filter(|_| *machine.memory(addr) != old).or(last);
     }
-    let mut last = None;
-    last_steps(image, changed_by?, |before, step| {
-        if step.writes().any(|(place, word)| place == Place::Mem(addr) && word != before.memory(addr)) {
-            last = Some(step.clone());
-        }
-    });
     last
 }

@@ -37,11 +37,7 @@ impl View<'_> {
                     write!(line, "mem[{addr}] = {}", self.names.word(new))?
                 }
                 Change::Initialised(index) => {
-                    write!(
-                        line,
-                        "enclave {index} = {}",
-                        self.names.int(&machine.enclaves()[*index as usize].identity)
-                    )?;
+                    write!(line, "enclave {index} = {}", self.names.int(&machine.enclave(*index).identity))?;
                 }
                 Change::Deinitialised(index) => write!(line, "enclave {index} removed")?,
             }
