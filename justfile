@@ -19,8 +19,8 @@ snapshots:
     INSTA_UPDATE=always cargo test --workspace
 
 # Measure speed, beside lua5.4 and luajit where installed
-bench:
-    cargo bench --bench speed
+bench *groups:
+    cargo bench --bench speed -- {{groups}}
 
 # Measure how long `attack` takes on each flawed program
 bench-attack:

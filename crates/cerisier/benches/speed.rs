@@ -9,17 +9,22 @@ use std::time::Instant;
 use common::{CERISIER, Cost, median, project_file, run, write_lines};
 use sha3::{Digest, Sha3_256};
 
-const ROUNDS: usize = 7;
+const ROUNDS: usize = 5;
 /// The iterations of `arith.lua`, each of which stands for five steps.
 const ITERATIONS: u32 = 40_000_000;
 
-/// Each program, and how its counts become ten times as large.
-const PROGRAMS: [(&str, &[(&str, &str)]); 5] = [
+/// Each program, and how its counts become ten times as large where they are short.
+const PROGRAMS: [(&str, &[(&str, &str)]); 10] = [
     ("arith.lua", &[]),
     ("arith.s", &[("4000000", "40000000")]),
     ("memory.s", &[("r1 3000", "r1 30000")]),
     ("calls.s", &[("1300000", "13000000")]),
     ("sweep.s", &[("10000", "100000"), ("r3 200", "r3 2000")]),
+    ("attest.s", &[("300000", "3000000")]),
+    ("churn.s", &[]),
+    ("ledger.s", &[]),
+    ("reach.s", &[]),
+    ("sieve.s", &[]),
 ];
 
 fn main() {
@@ -29,14 +34,25 @@ fn main() {
         std::fs::write(name, changes.iter().fold(text, |text, (old, new)| text.replace(old, new))).unwrap();
     }
     println!("| Work | Measured |\n| --- | --- |");
-    start_up();
-    if is_installed("lua5.4") {
-        interpreter();
-        sweep();
-        assembler();
-        trace();
+    // `just bench watched growth` measures only those groups.
+    let wanted: Vec<String> =
+        std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
+    let groups: [(&str, fn(), bool); 7] = [
+        ("start-up", start_up, false),
+        ("interpreter", interpreter, true),
+        ("watched", watched, false),
+        ("growth", growth, false),
+        ("assembler", assembler, true),
+        ("trace", trace, true),
+        ("hashing", hashing, false),
+    ];
+    for (name, measure, needs_lua) in groups {
+        if (wanted.is_empty() || wanted.iter().any(|wanted| wanted == name))
+            && (!needs_lua || is_installed("lua5.4"))
+        {
+            measure();
+        }
     }
-    hashing();
 }
 
 fn is_installed(program: &str) -> bool {
@@ -79,17 +95,19 @@ fn steps(file: &str) -> f64 {
 }
 
 fn interpreter() {
-    for file in ["arith.s", "memory.s", "calls.s"] {
+    for file in [
+        "sieve.s -D WATCH=1",
+        "ledger.s -D WATCH=1",
+        "ledger.s -D WATCH=2",
+        "attest.s",
+        "attest.s -D WATCH=1",
+        "arith.s",
+        "memory.s",
+        "calls.s",
+    ] {
         let cost = in_lua_steps(steps(file), || cerisier(&format!("emu {file}")).seconds);
         row(&format!("`{file}`, a step"), cost, "Lua steps");
     }
-    std::fs::write(
-        "watched.s",
-        project_file("crates/cerisier/benches/programs/calls.s") + "%invariant mem[1000] == 0",
-    )
-    .unwrap();
-    let cost = in_lua_steps(steps("watched.s"), || cerisier("emu watched.s").seconds);
-    row("`calls.s` with an invariant, a step", cost, "Lua steps");
     if is_installed("luajit") {
         let steps = steps("arith.s");
         let cost = ratio(ROUNDS, || cerisier("emu arith.s").seconds / steps, || lua_step("luajit", "-joff"));
@@ -97,11 +115,61 @@ fn interpreter() {
     }
 }
 
-fn sweep() {
-    for arguments in ["sweep.s", "sweep.s --mem-size 4000000000"] {
-        let cost = in_lua_steps(100_000.0 * 2000.0, || cerisier(&format!("emu {arguments}")).seconds);
-        row(&format!("`{arguments}`, a stored capability"), cost, "Lua steps");
+fn watched() {
+    let seconds = |arguments: &str| cerisier(arguments).seconds;
+    for file in ["sieve.s", "ledger.s"] {
+        let against_plain = |work: &str, cost: &dyn Fn() -> f64| {
+            row(
+                &format!("`{file}`, {work}"),
+                ratio(ROUNDS, cost, || seconds(&format!("emu {file}"))),
+                "times the plain run",
+            );
+        };
+        let debug = |script: &str| {
+            std::fs::write("script", script).unwrap();
+            seconds(&format!("debug {file} -x script"))
+        };
+        against_plain("an invariant on a word that is not written", &|| {
+            seconds(&format!("emu {file} -D WATCH=1"))
+        });
+        against_plain("a watchpoint that is not hit", &|| debug("watch flag\ncontinue"));
+        against_plain("a breakpoint that is not hit", &|| debug("break flag\ncontinue"));
+        // `why r9` follows the loop's counter through the whole run.
+        for place in ["flag", "r9"] {
+            against_plain(&format!("what `why {place}` adds"), &|| {
+                debug(&format!("continue\nwhy {place}")) - debug("continue")
+            });
+        }
     }
+}
+
+/// What ten times the size costs. Start-up is taken off, since it would hide the growth.
+fn growth() {
+    for (name, count) in [("few.s", 10_000), ("many.s", 100_000)] {
+        let head = format!(
+            "%include <std>\nmov r9 10\nround: carve r1 pc RW table (table + {count})\nmov r8 {count}
+            again: store r1 r9\nlea r1 1\nsub r8 r8 1\nbranch_nz r8 again\nsub r9 r9 1\nbranch_nz r9 round\nhalt\ntable:"
+        );
+        write_lines(
+            name,
+            [head].into_iter().chain((0..count).map(|cell| format!("%invariant mem[table + {cell}] >= 0"))),
+        );
+    }
+    let cases = [
+        ("10^5 invariants under 10^6 stores", "many.s", "few.s"),
+        (
+            "`reach.s`: `%private` with 10^6 reachable words under 10^6 calls",
+            "reach.s -D N=1000000",
+            "reach.s -D N=100000",
+        ),
+        ("`churn.s`: 200,000 capabilities, with a sweep after each", "churn.s -D N=200000", "churn.s"),
+    ];
+    let net = |arguments| cerisier(&format!("emu {arguments}")).seconds - cerisier("--version").seconds;
+    for (work, large, small) in cases {
+        row(work, ratio(ROUNDS, || net(large), || net(small)), "times a tenth of each");
+    }
+    let sparse = ratio(ROUNDS, || net("sweep.s --mem-size 4000000000"), || net("sweep.s"));
+    row("`sweep.s --mem-size 4000000000`", sparse, "times the default size");
 }
 
 fn assembler() {

@@ -153,3 +153,34 @@ fn the_audit_names_each_missed_premise() {
         Folder::new().pipe("audit -", leak).exits(4).says("%private").stdout
     );
 }
+
+#[test]
+fn the_audit_knows_the_programs_own_otypes_and_the_power_of_rx() {
+    let source = example("systems/tickets");
+    Folder::new().pipe("audit -", &source).exits(0);
+    Folder::new()
+        .pipe("audit -", edit(&source, "%enclave_counter 1", ""))
+        .exits(4)
+        .says("`%enclave_counter 1` makes");
+    let shared = Folder::new().pipe("audit -", source + "%reg r9 := (RX, 0, 1, 0)").exits(0).stdout;
+    assert!(shared.contains("by `einit` can write"), "{shared}");
+}
+
+#[test]
+fn the_search_knows_every_kind_of_contract() {
+    let cases = [
+        (
+            "bank",
+            "    require_lt -1 r6\n    store r4 r6\n",
+            "    require_lt -1 r6\n    store r4 r6\n    mov r4 0\n    call r9\n",
+        ),
+        ("counter", "    require_lt -1 r2\n", ""),
+        ("odometer", "    store r4 0\n", ""),
+        ("tickets", "    restrict r2 U\n", ""),
+    ];
+    for (name, old, new) in cases {
+        let source = example(&format!("systems/{name}"));
+        Folder::new().pipe("attack - --runs 2000", &source).exits(0);
+        assert_breaks(name, &edit(&source, old, new));
+    }
+}

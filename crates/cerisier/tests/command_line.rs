@@ -183,3 +183,12 @@ fn completions_know_the_options() {
         assert!(Folder::new().run(&format!("completions {shell}")).exits(0).stdout.contains("max-steps"));
     }
 }
+
+#[test]
+fn stripping_keeps_which_enclaves_are_the_programs_own() {
+    let source = Folder::project("crates/cerisier/tests/programs/language").text("trusted_code.s");
+    let folder = Folder::new().with("own.s", &source).with("unnamed.s", edit(&source, "%define id", "; "));
+    folder.run("asm own.s --strip").exits(0);
+    folder.run("emu own.bin").exits(0);
+    folder.run("emu unnamed.s").exits(4);
+}

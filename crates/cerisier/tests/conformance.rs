@@ -62,6 +62,7 @@ fn disassembly_reassembles_to_the_same_program() {
         "asm-examples",
         "asm-examples/first-steps",
         "asm-examples/flawed",
+        "asm-examples/systems",
         "crates/cerisier/tests/programs/language",
     ] {
         let folder = Folder::project(path);

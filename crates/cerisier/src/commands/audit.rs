@@ -66,8 +66,11 @@ impl Audit {
             )?,
         }
         out.flush()?;
-        let flaws =
-            audit.flaws.iter().take(MAX_SHOWN).map(|flaw| Diagnostic::error(&flaw.message).at(flaw.span, ""));
+        let flaws = audit
+            .flaws
+            .iter()
+            .take(MAX_SHOWN)
+            .map(|flaw| Diagnostic::error(&flaw.message).at(flaw.span, "").notes(flaw.help.clone()));
         let is_reported = audit.flaws.iter().any(|flaw| flaw.premise == Premise::Invariants);
         let ending = view.ending(&audit.run).filter(|_| !is_reported);
         let hidden = audit.flaws.len().saturating_sub(MAX_SHOWN);
@@ -99,7 +102,9 @@ fn power(word: &Word, adversary: Adversary, names: &Names) -> String {
         _ if adversary.may_hold(word) => return "its own region".into(),
         Perm::U => "unseals with",
         Perm::S | Perm::SU => "seals with",
-        Perm::RO | Perm::RX => "reads",
+        Perm::RO => "reads",
+        // `einit` puts a capability in the first word of any part that nothing else covers.
+        Perm::RX => "reads, and by `einit` can write,",
         Perm::RW | Perm::RWX => "writes",
     };
     match perm.is_sealing() {
