@@ -36,6 +36,16 @@ impl Int {
         }
     }
 
+    /// Reads little-endian two's complement, unless that passes [`MAX_INT_BITS`](crate::MAX_INT_BITS).
+    pub fn from_le_bytes(bytes: &[u8]) -> Option<Int> {
+        Some(Int::from_big(IBig::from_le_bytes(bytes))).filter(|int| int.bits() <= crate::MAX_INT_BITS)
+    }
+
+    /// Little-endian two's complement.
+    pub fn to_le_bytes(&self) -> Box<[u8]> {
+        self.to_big().to_le_bytes()
+    }
+
     /// The value, if it fits.
     #[inline]
     pub fn to_i64(&self) -> Option<i64> {

@@ -1,0 +1,167 @@
+//! Linear terms.
+
+use std::ops::{Add, Mul, Neg, Sub};
+
+use smallvec::{SmallVec, smallvec};
+
+use crate::number::{Number, floor, gcd};
+
+/// An unknown integer.
+pub type Var = usize;
+
+/// `a₁·x₁ + … + aₙ·xₙ + c`. Equal terms are written alike.
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Linear {
+    /// In ascending order of variable, without zeros.
+    terms: SmallVec<[(Var, Number); 2]>,
+    offset: Number,
+}
+
+impl Linear {
+    /// The variable alone.
+    pub fn var(var: Var) -> Linear {
+        Linear { terms: smallvec![(var, Number::ONE)], offset: Number::ZERO }
+    }
+
+    /// Each variable with its coefficient, in ascending order.
+    pub fn terms(&self) -> &[(Var, Number)] {
+        &self.terms
+    }
+
+    /// Its variables.
+    pub fn vars(&self) -> impl Iterator<Item = Var> {
+        self.terms.iter().map(|(var, _)| *var)
+    }
+
+    /// `c`.
+    pub fn offset(&self) -> &Number {
+        &self.offset
+    }
+
+    /// Its value, if it has no variable.
+    pub fn constant(&self) -> Option<&Number> {
+        self.terms.is_empty().then_some(&self.offset)
+    }
+
+    /// The coefficient of `var`, unless that is 0.
+    pub fn coefficient(&self, var: Var) -> Option<&Number> {
+        self.terms.iter().find(|(own, _)| *own == var).map(|(_, coefficient)| coefficient)
+    }
+
+    /// The term without `c`.
+    pub fn slope(&self) -> Linear {
+        Linear { terms: self.terms.clone(), offset: Number::ZERO }
+    }
+
+    /// `self + factor · other`.
+    pub fn plus(&self, factor: &Number, other: &Linear) -> Linear {
+        let offset =
+            if other.offset.is_zero() { self.offset.clone() } else { &self.offset + factor * &other.offset };
+        let mut terms = self.terms.clone();
+        if other.terms.is_empty() {
+            return Linear { terms, offset };
+        }
+        for (var, coefficient) in &other.terms {
+            match terms.binary_search_by_key(var, |(own, _)| *own) {
+                Ok(index) => terms[index].1 += factor * coefficient,
+                Err(index) => terms.insert(index, (*var, factor * coefficient)),
+            }
+        }
+        terms.retain(|(_, coefficient)| !coefficient.is_zero());
+        Linear { terms, offset }
+    }
+
+    /// The term with another in the place of each variable.
+    pub fn substitute(&self, mut value: impl FnMut(Var) -> Linear) -> Linear {
+        self.terms
+            .iter()
+            .fold(self.offset.clone().into(), |sum: Linear, (var, factor)| sum.plus(factor, &value(*var)))
+    }
+
+    /// Its value, given that of each variable.
+    pub fn evaluate(&self, mut value: impl FnMut(Var) -> Number) -> Number {
+        self.terms.iter().fold(self.offset.clone(), |sum, (var, factor)| sum + factor * value(*var))
+    }
+
+    /// The term with `value` in the place of `var`.
+    pub(crate) fn replace(&self, var: Var, value: &Linear) -> Linear {
+        self.coefficient(var).map_or_else(|| self.clone(), |factor| self.without(var).plus(factor, value))
+    }
+
+    pub(crate) fn without(&self, var: Var) -> Linear {
+        let terms = self.terms.iter().filter(|(own, _)| *own != var).cloned().collect();
+        Linear { terms, offset: self.offset.clone() }
+    }
+
+    /// The greatest common divisor of the coefficients.
+    pub fn divisor(&self) -> Number {
+        self.terms
+            .iter()
+            .fold(Number::ZERO, |all, (_, factor)| if all.is_one() { all } else { gcd(&all, factor) })
+    }
+
+    /// Each coefficient and `c` divided by a positive `divisor`, and rounded down.
+    pub fn divided(&self, divisor: &Number) -> Linear {
+        let terms = self.terms.iter().map(|(var, factor)| (*var, floor(factor, divisor)));
+        Linear {
+            terms: terms.filter(|(_, factor)| !factor.is_zero()).collect(),
+            offset: floor(&self.offset, divisor),
+        }
+    }
+}
+
+impl From<&Linear> for Linear {
+    fn from(term: &Linear) -> Linear {
+        term.clone()
+    }
+}
+
+impl From<&Number> for Linear {
+    fn from(offset: &Number) -> Linear {
+        offset.clone().into()
+    }
+}
+
+macro_rules! from_constant {
+    ($($source:ty),*) => {$(
+        impl From<$source> for Linear {
+            fn from(offset: $source) -> Linear {
+                Linear { terms: SmallVec::new(), offset: Number::from(offset) }
+            }
+        }
+    )*};
+}
+from_constant!(Number, i32, i64, u32, u8, bool);
+
+macro_rules! operators {
+    ($($left:ty),*) => {$(
+        impl<T: Into<Linear>> Add<T> for $left {
+            type Output = Linear;
+            fn add(self, other: T) -> Linear {
+                self.plus(&Number::ONE, &other.into())
+            }
+        }
+
+        impl<T: Into<Linear>> Sub<T> for $left {
+            type Output = Linear;
+            fn sub(self, other: T) -> Linear {
+                self.plus(&Number::NEG_ONE, &other.into())
+            }
+        }
+
+        impl<T: Into<Number>> Mul<T> for $left {
+            type Output = Linear;
+            fn mul(self, factor: T) -> Linear {
+                Linear::default().plus(&factor.into(), &self)
+            }
+        }
+
+        impl Neg for $left {
+            type Output = Linear;
+            fn neg(self) -> Linear {
+                self * -1
+            }
+        }
+    )*};
+}
+operators!(Linear, &Linear);

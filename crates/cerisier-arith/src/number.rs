@@ -1,0 +1,33 @@
+//! Integers of any size, and the roundings that the solver needs.
+
+use cerisier_isa::Int;
+use dashu_int::ops::{DivEuclid, Gcd};
+
+/// An integer of any size.
+pub type Number = dashu_int::IBig;
+
+/// A machine integer as a number.
+pub fn number(int: &Int) -> Number {
+    int.to_i64().map_or_else(|| Number::from_le_bytes(&int.to_le_bytes()), Number::from)
+}
+
+/// A number as a machine integer, unless it is too large for one.
+pub fn int(number: &Number) -> Option<Int> {
+    i64::try_from(number)
+        .map_or_else(|_| Int::from_le_bytes(&number.to_le_bytes()), |small| Some(small.into()))
+}
+
+/// The greatest common divisor, which is 0 only for two zeros.
+pub fn gcd(x: &Number, y: &Number) -> Number {
+    if x.is_zero() && y.is_zero() { Number::ZERO } else { x.gcd(y).into() }
+}
+
+/// `x / y` rounded down, for a positive `y`.
+pub(crate) fn floor(x: &Number, y: &Number) -> Number {
+    x.div_euclid(y)
+}
+
+/// `x / y` rounded up, for a positive `y`.
+pub(crate) fn ceiling(x: &Number, y: &Number) -> Number {
+    -floor(&-x, y)
+}
