@@ -71,6 +71,8 @@ pub enum Expectation {
     Outcome(Outcome),
     /// What holds then.
     Holds(Condition),
+    /// Every contract is proved. No one run meets this.
+    Proved,
 }
 
 /// How a run ends.
@@ -165,6 +167,7 @@ impl Expectation {
         match self {
             Expectation::Outcome(outcome) => format!("%expect {outcome}"),
             Expectation::Holds(condition) => format!("%expect {}", condition.text(names)),
+            Expectation::Proved => "%expect proved".into(),
         }
     }
 }

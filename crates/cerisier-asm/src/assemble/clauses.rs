@@ -94,7 +94,10 @@ impl Assembler<'_> {
             if name != "steps"
                 && definition.is_none_or(|index| self.names.definitions[index as usize].expr.is_none())
             {
-                let suggestion = closest(name, Outcome::ALL.map(Outcome::name))
+                if name == "proved" {
+                    return Some(Expectation::Proved);
+                }
+                let suggestion = closest(name, Outcome::ALL.map(Outcome::name).into_iter().chain(["proved"]))
                     .map(|best| format!("did you mean `{best}`?"));
                 let error = Diagnostic::error(format!("`{name}` is not an outcome"))
                     .at(self.tree.root(expr).span, "");

@@ -137,6 +137,7 @@ fn store_expectation(expectation: &Expectation) -> stored::Expectation {
     match expectation {
         Expectation::Outcome(outcome) => stored::Expectation::Outcome((*outcome).into()),
         Expectation::Holds(condition) => stored::Expectation::Holds(store_terms(condition)),
+        Expectation::Proved => stored::Expectation::Proved,
     }
 }
 
@@ -144,6 +145,7 @@ fn open_expectation(expectation: stored::Expectation) -> Option<Expectation> {
     Some(match expectation {
         stored::Expectation::Outcome(outcome) => Expectation::Outcome(outcome.into()),
         stored::Expectation::Holds(terms) => Expectation::Holds(open_terms(terms)?),
+        stored::Expectation::Proved => Expectation::Proved,
     })
 }
 

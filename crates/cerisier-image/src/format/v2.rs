@@ -29,6 +29,7 @@ pub enum Contract {
 pub enum Expectation {
     Outcome(Outcome),
     Holds(Vec<Term>),
+    Proved,
 }
 
 #[derive(Serialize, Deserialize)]
