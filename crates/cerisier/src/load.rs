@@ -1,6 +1,7 @@
 //! From a path and the options that every command shares to a program.
 
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use cerisier_asm::{Assembly, Boot, Dialect, Options, Report, Source};
 use cerisier_emu::Limits;
@@ -180,4 +181,12 @@ fn size(text: &str) -> std::result::Result<u64, String> {
     let (digits, power) = unit.unwrap_or((scaled, 0));
     let bytes = number(digits.trim()).ok().and_then(|count| count.checked_mul(1024u64.pow(power)));
     bytes.ok_or_else(|| "expected a size such as 4096, 64K, 512M or 2G".into())
+}
+
+/// Parses `--time`.
+pub fn seconds(text: &str) -> std::result::Result<Duration, &'static str> {
+    text.parse()
+        .ok()
+        .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
+        .ok_or("expected a number of seconds, such as 10 or 0.5")
 }

@@ -17,13 +17,13 @@ use crate::exit::Exit;
 
 const EXIT_CODES: &str = "\
 Exit codes:
-  0  success; the machine halted
+  0  success; the machine halted; the contracts are proved
   1  the machine failed; a test failed; identities differ
   2  bad usage, source or image
-  3  a limit stopped the run; a search was cut short or left a doubt
+  3  a limit stopped the run; a search was cut short or left a doubt; a verdict is unknown
   4  a contract was violated; an attack was found; the audit found a fault";
 
-/// Assembler, emulator, debugger and attack finder for the Cerisier capability machine
+/// Assembler, emulator, debugger, attack finder and prover for the Cerisier capability machine
 #[derive(Parser)]
 #[command(name = "cerisier", version, after_help = EXIT_CODES)]
 struct Cli {

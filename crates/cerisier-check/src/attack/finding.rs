@@ -23,6 +23,7 @@ pub struct Finding {
     words: Vec<Word>,
     image: Image,
     source: String,
+    contract: usize,
 }
 
 /// What the replay showed of one instruction, the first time that it ran.
@@ -46,6 +47,11 @@ impl Finding {
     /// The code as commented source that needs no symbol of the program.
     pub fn source(&self) -> &str {
         &self.source
+    }
+
+    /// The index of the contract that it breaks.
+    pub fn contract(&self) -> usize {
+        self.contract
     }
 
     /// Replays `words` from boot on the ordinary machine, and keeps them only if that breaks a contract.
@@ -86,7 +92,7 @@ impl Finding {
         for (addr, word) in code.zip(&words) {
             write_line(&mut source, word, remarks.remove(&addr).unwrap_or_default());
         }
-        Some(Finding { words, image, source })
+        Some(Finding { words, contract: violation.contract, image, source })
     }
 
     /// As [`Finding::confirm`] for code that may well break nothing, and so only up to the deadline.

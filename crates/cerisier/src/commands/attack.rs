@@ -12,7 +12,7 @@ use clap::Args;
 use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::exit::{Error, Exit, Result};
-use crate::load::{Program, SourceOptions, number};
+use crate::load::{Program, SourceOptions, number, seconds};
 use crate::save::Destination;
 use crate::{output, signal};
 
@@ -111,7 +111,7 @@ impl Attack {
 }
 
 /// Shows the violation as `emu` would.
-fn explain(finding: &Finding) {
+pub fn explain(finding: &Finding) {
     let (image, mut run) = (finding.image(), Run::new(finding.image(), Limits::DEFAULT));
     run.finish();
     View::new(image).ending(&run).iter().for_each(|error| output::diagnostic(error, &image.debug.sources));
@@ -179,11 +179,4 @@ fn write_summary(out: &mut impl Write, image: &Image, summary: &Summary) -> std:
         writeln!(out, "  and {} more stretches", summary.unreached.len() - MAX_UNREACHED_SHOWN)?;
     }
     Ok(())
-}
-
-fn seconds(text: &str) -> std::result::Result<Duration, &'static str> {
-    text.parse()
-        .ok()
-        .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
-        .ok_or("expected a number of seconds, such as 10 or 0.5")
 }

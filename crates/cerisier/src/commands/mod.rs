@@ -8,6 +8,7 @@ mod debug;
 mod disasm;
 mod emu;
 mod id;
+mod prove;
 mod test;
 
 use clap::Subcommand;
@@ -24,6 +25,7 @@ pub enum Command {
     Debug(debug::Debug),
     Audit(audit::Audit),
     Attack(attack::Attack),
+    Prove(prove::Prove),
     Completions(completions::Completions),
 }
 
@@ -38,6 +40,7 @@ impl Command {
             Command::Debug(command) => command.run(),
             Command::Audit(command) => command.run(),
             Command::Attack(command) => command.run(),
+            Command::Prove(command) => command.run(),
             Command::Completions(command) => command.run(),
         }
     }

@@ -4,10 +4,11 @@ use std::collections::HashSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use cerisier_asm::Report;
+use cerisier_asm::{Diagnostic, Report};
 use cerisier_check::Run;
 use cerisier_debug::View;
-use cerisier_image::{Expectation, Image, Outcome, printable};
+use cerisier_image::{Expectation, Image, Outcome, Span, printable};
+use cerisier_prove::Prover;
 use clap::Args;
 
 use crate::exit::{Error, Exit, Result, reason};
@@ -104,9 +105,17 @@ impl Test {
         if image.expectations.is_empty() {
             return Verdict::Skipped("it has no %expect");
         }
+        let (proofs, others): (Vec<_>, Vec<_>) =
+            image.expectations.iter().partition(|clause| clause.item == Expectation::Proved);
+        if proofs.first().is_some_and(|clause| !is_proved(image, clause.span)) {
+            return Verdict::Failed;
+        }
+        if others.is_empty() {
+            return Verdict::Passed(None);
+        }
         let (view, mut run) = (View::new(image), Run::new(image, self.limits.get()));
         let outcome = run.finish();
-        let unmet = image.expectations.iter().filter(|clause| !run.meets(&clause.item));
+        let unmet = others.into_iter().filter(|clause| !run.meets(&clause.item));
         let errors: Vec<_> = unmet.map(|clause| view.unmet(clause, &run)).collect();
         let is_asked = image.expectations.iter().any(|clause| clause.item == Expectation::Outcome(outcome));
         let unasked = (!is_asked).then(|| view.ending(&run)).flatten();
@@ -136,6 +145,22 @@ impl Tally {
         let remark = remark.map_or(String::new(), |remark| format!(" ({remark})"));
         Ok(output::print(format_args!("{word} {}{remark}\n", printable(&path.to_string_lossy())))?)
     }
+}
+
+/// Checks `%expect proved`. Only the prover's own limits on work apply, so the clock cannot change the result.
+fn is_proved(image: &Image, expectation: Option<Span>) -> bool {
+    let errors = match Prover::new(image).prove() {
+        Ok(proof) if proof.is_complete() => return true,
+        Ok(proof) => proof
+            .flaws()
+            .into_iter()
+            .chain((0..image.contracts.len()).filter_map(|index| proof.obstacle(index)))
+            .collect(),
+        Err(unfit) => vec![Diagnostic::error(unfit.to_string()).note(unfit.help())],
+    };
+    let unmet = Diagnostic::error("`%expect proved` does not hold").at(expectation, "");
+    [unmet].iter().chain(&errors).for_each(|error| output::diagnostic(error, &image.debug.sources));
+    false
 }
 
 /// Whether a program that did not assemble was meant as a test. One that could not be read may have been.

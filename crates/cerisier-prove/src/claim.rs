@@ -1,0 +1,101 @@
+//! What running a task asks of a certificate.
+
+use std::collections::BTreeSet;
+use std::ops::Range;
+
+use cerisier_arith::Number;
+use cerisier_image::Identity;
+
+use crate::certificate::{Gift, Loc, Node, Power, Snapshot, Task};
+
+/// All that the paths of one task did.
+#[derive(Default)]
+pub struct Log {
+    pub claims: Vec<(Claim, Trace)>,
+    pub hints: Vec<Hint>,
+    /// The nodes whose cases were used.
+    pub reads: BTreeSet<Node>,
+    pub executed: BTreeSet<u32>,
+    /// The enclaves that sealed something, each with whether it signed.
+    pub seals: BTreeSet<(usize, bool)>,
+    /// Whether some path does anything but fail.
+    pub gets_through: bool,
+}
+
+/// Something that a path needs to be so.
+pub enum Claim {
+    /// The node's cases cover this. The numbers are those that the path compared with, and may be useful bounds.
+    State(Node, Snapshot, BTreeSet<Number>),
+    /// The adversary is taken to have this power.
+    Power(Power, Range<u32>),
+    /// These places can change, and are in one part.
+    Part(Vec<Loc>),
+    /// This contract is no part of the invariant, since the path may break it.
+    Broken(usize, Breach),
+    /// Nothing can make up for this.
+    Stuck(Impasse),
+}
+
+/// How a contract may be broken.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Breach {
+    /// Its condition may be false. It may have read something that cannot be relied on.
+    False(Option<Vague>),
+    /// The adversary gets a capability for these addresses.
+    Exposed(Range<u32>),
+    /// The adversary gets the key, and may seal anything.
+    Forged,
+    /// Its enclave is none of those that are followed.
+    Stranger,
+}
+
+/// What a condition read, and could not be told.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Vague {
+    Shared(u32),
+    Address,
+    Machine,
+}
+
+/// Why a path cannot be followed.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Impasse {
+    /// The loop with this head has no invariant.
+    Loop(u32),
+    /// Trusted code initialises an enclave that is not followed.
+    Enclave(Identity),
+    /// There might be a second instance of this enclave.
+    Cloned(usize),
+    /// An address has too many values to try.
+    Scattered(Range<u32>),
+    Other(&'static str),
+}
+
+/// Advice for the finder, which the checker never reads.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Hint {
+    /// One path used all of these.
+    Together(Vec<Loc>),
+    /// A path that used private state relied on the adversary having this.
+    Witness(Task, Gift),
+    /// A `subseg` cut something writable out of this range, on a path that uses private state.
+    Allocation(u32, Range<u32>),
+    /// An access went to this offset of a block.
+    Field { site: u32, offset: u32 },
+    /// An access went to these cells, through a capability that ends at `limit`.
+    Array { site: u32, used: Range<u32>, limit: u32 },
+}
+
+/// How a path came to a point.
+#[derive(Clone, Debug)]
+pub struct Trace {
+    pub task: Task,
+    /// Each `jnz` whose outcome was not known from constants alone, and whether it jumped.
+    pub branches: Vec<(u32, bool)>,
+    /// Where the latest few jumps were.
+    pub jumps: Vec<u32>,
+    /// The latest instruction at a known address.
+    pub site: Option<u32>,
+    /// The parts whose invariant it relied on.
+    pub parts: Vec<Loc>,
+}

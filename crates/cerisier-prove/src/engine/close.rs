@@ -1,0 +1,131 @@
+//! The end of a path: each block gets one owner, and all that was opened must be back within its invariant.
+
+use std::collections::{BTreeMap, VecDeque};
+
+use cerisier_isa::Reg;
+
+use super::path::{End, Path, Step};
+use crate::certificate::{Loc, Node};
+use crate::word::{Origin, Word};
+
+/// How many blocks in a row an owner keeps exactly. The next is an object, so a linked list has finitely many shapes.
+const MAX_DEPTH: usize = 3;
+
+type Roots = Vec<(Loc, Word)>;
+
+impl Path<'_> {
+    /// Hands control to the adversary.
+    pub fn exit<T>(&mut self) -> Step<T> {
+        self.log.borrow_mut().gets_through = true;
+        self.publish_memory()?;
+        Reg::all().try_for_each(|reg| self.escape(&self.register(reg)))?;
+        if self.has_changed {
+            let parts: Vec<(Loc, Roots)> = self.opened.iter().map(|&home| (home, self.part(home))).collect();
+            let owners = self.assign_owners(&parts.iter().map(|(_, roots)| roots).collect::<Vec<_>>());
+            for (index, (home, _)) in parts.iter().enumerate() {
+                let own = owners.iter().filter(|(_, owner)| **owner == index).map(|(id, _)| *id);
+                self.confirm_part(*home, own.collect())?;
+            }
+            self.release_blocks(&owners)?;
+            parts.into_iter().for_each(|(home, roots)| self.claim_state(Node::Part(home), roots, None));
+        }
+        self.advise();
+        Err(End::Over)
+    }
+
+    /// Ends the path at the head of a loop. The open parts stay open, since the adversary has not run.
+    pub fn suspend(&mut self, head: u32) -> Step {
+        self.log.borrow_mut().gets_through = true;
+        self.publish_memory()?;
+        let mut roots: Roots =
+            Reg::all().map(|reg| (Loc::Register(reg.index()), self.register(reg))).collect();
+        roots.extend(self.opened.iter().flat_map(|&home| self.part(home)));
+        roots.extend(self.is_booting.then(|| (Loc::Subject, Word::int(0))));
+        let owners = self.assign_owners(&[&roots]);
+        self.release_blocks(&owners)?;
+        self.claim_state(Node::Loop(head), roots, None);
+        self.advise();
+        Err(End::Over)
+    }
+
+    /// Takes up what [`Path::suspend`] left.
+    pub fn resume(&mut self, head: u32) -> Step {
+        self.has_changed = true;
+        for (loc, word) in self.instantiate(Node::Loop(head), None)? {
+            match loc {
+                Loc::Register(index) => self.registers[index] = word,
+                Loc::Subject => self.is_booting = true,
+                _ => {
+                    self.opened.extend(self.layout().homes.get(&loc));
+                    self.notes.touched.insert(loc);
+                    self.places.insert(loc, word);
+                }
+            }
+        }
+        self.assume_invariants()
+    }
+
+    fn part(&self, home: Loc) -> Roots {
+        self.layout().members(home).map(|loc| (loc, self.held(loc))).collect()
+    }
+
+    /// Makes a block an object, and gives its class.
+    pub fn promote(&mut self, id: usize) -> u32 {
+        let block = &mut self.blocks[id];
+        self.has_changed |= block.class.is_none();
+        *block.class.get_or_insert(block.site.or(self.site).unwrap_or(0))
+    }
+
+    fn open_objects(&self) -> Vec<usize> {
+        (0..self.blocks.len())
+            .filter(|&id| self.blocks[id].class.is_some() && self.blocks[id].is_open())
+            .collect()
+    }
+
+    /// Promotes blocks until each other one that can be reached has one owner: one of `groups`, or else an object.
+    fn assign_owners(&mut self, groups: &[&Roots]) -> BTreeMap<usize, usize> {
+        loop {
+            match self.try_owners(groups) {
+                Ok(owners) => return owners,
+                Err(contested) => _ = self.promote(contested),
+            }
+        }
+    }
+
+    fn try_owners(&self, groups: &[&Roots]) -> Result<BTreeMap<usize, usize>, usize> {
+        let roots = groups
+            .iter()
+            .enumerate()
+            .flat_map(|(owner, roots)| roots.iter().map(move |(_, word)| (word, owner, 1)));
+        let mut queue: VecDeque<_> = roots.collect();
+        for id in self.open_objects() {
+            queue.extend(self.blocks[id].words().map(|word| (word, groups.len() + id, 2)));
+        }
+        let mut owners = BTreeMap::new();
+        while let Some((word, owner, depth)) = queue.pop_front() {
+            let Some(Origin::Block(id)) = self.current(word).fields().map(|cap| cap.origin) else { continue };
+            if self.blocks[id].class.is_some() {
+                continue;
+            }
+            match owners.insert(id, owner) {
+                None if depth <= MAX_DEPTH => {
+                    queue.extend(self.blocks[id].words().map(|word| (word, owner, depth + 1)))
+                }
+                Some(earlier) if earlier == owner => {}
+                _ => return Err(id),
+            }
+        }
+        Ok(owners)
+    }
+
+    /// Tidies the blocks that live on, and claims that each object is within the invariant of its class.
+    fn release_blocks(&mut self, owners: &BTreeMap<usize, usize>) -> Step {
+        let objects = self.open_objects();
+        owners.keys().chain(&objects).try_for_each(|&id| self.tidy(id))?;
+        for id in objects {
+            let class = self.promote(id);
+            self.claim_state(Node::Object(class), Vec::new(), Some(id));
+        }
+        Ok(())
+    }
+}

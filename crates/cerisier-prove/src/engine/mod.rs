@@ -1,0 +1,121 @@
+//! Runs trusted code symbolically, under a certificate, and logs what it needs of that.
+//!
+//! The adversary is never run. A path starts at boot, at a sentry that the adversary may have, or at the head of a loop.
+//! It ends when the machine stops, or when it jumps to a safe word: then all registers escape.
+
+mod attest;
+mod blocks;
+mod close;
+mod contracts;
+#[cfg(test)]
+mod differential;
+mod escape;
+mod evaluate;
+mod guess;
+mod memory;
+mod numbers;
+mod path;
+mod scene;
+mod step;
+mod tidy;
+
+use std::cell::{Cell, RefCell};
+
+use cerisier_arith::Transcript;
+use cerisier_image::Image;
+use cerisier_isa::{Perm, Reg};
+
+use self::path::{Path, Step};
+use crate::certificate::{Certificate, Gift, Loc, Node, Task};
+use crate::claim::Log;
+use crate::word::{Cap, Word};
+
+/// The work that is left. Counting it keeps a result from depending on the clock, until the caller's time is up.
+pub struct Fuel<'a> {
+    left: Cell<u64>,
+    should_stop: &'a dyn Fn() -> bool,
+}
+
+/// The fuel or the time is used up.
+#[derive(Debug)]
+pub struct Exhausted;
+
+impl<'a> Fuel<'a> {
+    pub fn new(amount: u64, should_stop: &'a dyn Fn() -> bool) -> Fuel<'a> {
+        Fuel { left: Cell::new(amount), should_stop }
+    }
+
+    /// One unit is a step on known words.
+    pub fn burn(&self, amount: u64) -> Result<(), Exhausted> {
+        let before = self.left.get();
+        let left = before.saturating_sub(amount);
+        self.left.set(if before >> 8 != left >> 8 && (self.should_stop)() { 0 } else { left });
+        if self.left.get() == 0 { Err(Exhausted) } else { Ok(()) }
+    }
+}
+
+/// What all paths have in common.
+pub struct Engine<'a> {
+    pub image: &'a Image,
+    pub certificate: &'a Certificate,
+    pub fuel: &'a Fuel<'a>,
+    pub transcript: Option<Transcript>,
+}
+
+impl Engine<'_> {
+    /// Follows every path of `task`.
+    pub fn run(&self, task: Task) -> Result<Log, Exhausted> {
+        let log = RefCell::default();
+        Path::new(self, task, &log).explore(|path| {
+            path.start()?;
+            loop {
+                path.step()?;
+            }
+        })?;
+        Ok(log.into_inner())
+    }
+}
+
+impl Path<'_> {
+    fn start(&mut self) -> Step {
+        match self.task {
+            Task::Boot => self.boot(),
+            Task::Call(gift) => {
+                Reg::all().for_each(|reg| self.registers[reg.index()] = self.any());
+                self.witness(gift)?;
+                self.registers[Reg::PC.index()] = match gift {
+                    Gift::Entry { addr, base, end, origin } => {
+                        Word::Cap(Cap::new(Perm::RX, [base, end, addr].map(Into::into), origin))
+                    }
+                    _ => {
+                        let sentry = self.subject(Node::Gift(gift))?;
+                        self.entered(sentry)?
+                    }
+                };
+                Ok(())
+            }
+            Task::Resume(head) => self.resume(head),
+        }
+    }
+
+    fn boot(&mut self) -> Step {
+        let layout = self.layout();
+        Reg::all().for_each(|reg| self.set(reg, Word::exact(self.image().register(reg))));
+        (self.is_booting, self.is_pristine, self.has_changed) = (true, true, true);
+        self.opened = layout.homes.values().copied().collect();
+        self.hand_over_region();
+        for arena in layout.arenas.iter() {
+            let block = self.arena(arena)?;
+            self.write(Loc::Arena(arena.start), block)?;
+        }
+        // Nothing can look at a carried enclave's data before its `einit`, so that may as well be now.
+        let carried: Vec<usize> =
+            (0..layout.enclaves.len()).filter(|&enclave| self.certificate().is_carried(enclave)).collect();
+        for &enclave in &carried {
+            let data = self.carried_data(enclave)?;
+            self.write(Loc::Data(enclave), data)?;
+        }
+        self.admit_contracts()?;
+        carried.into_iter().try_for_each(|enclave| self.give_sentry(&self.enclave_sentry(enclave)))
+    }
+}

@@ -1,0 +1,269 @@
+//! The symbolic step. It has a rule for each of the emulator's, and `differential.rs` holds the two together.
+
+use cerisier_arith::{Linear, int, number};
+use cerisier_isa::{Instr, Operand, Operator, Perm, Reg, WordType};
+
+use super::guess::{UNSEALED, kind};
+use super::memory::Target;
+use super::path::{End, Path, Step, stuck};
+use crate::claim::Impasse;
+use crate::word::{Cap, Origin, Word};
+
+/// How far past its budget of steps a path may go without meeting a loop that can be cut.
+const OVERRUN: usize = 4;
+/// The jumps that are remembered, to find the call of a library routine.
+const MAX_JUMPS: usize = 8;
+
+impl Path<'_> {
+    pub fn step(&mut self) -> Step {
+        self.burn(1)?;
+        let instr = self.fetch()?;
+        self.steps += 1;
+        if self.steps > OVERRUN * self.layout().effort.steps {
+            return stuck("this path is too long to follow");
+        }
+        self.execute(&instr)
+    }
+
+    pub fn execute(&mut self, instr: &Instr) -> Step {
+        match *instr {
+            Instr::Jmp(target) => return self.jump(target),
+            Instr::Jnz(target, condition) if self.is_nonzero(condition)? => return self.jump(target),
+            Instr::Jnz(..) => {}
+            Instr::Fail => return Err(End::Over),
+            Instr::Halt => {
+                self.log.borrow_mut().gets_through = true;
+                return Err(End::Over);
+            }
+            Instr::Mov(dst, ref value) => self.set(dst, self.value(value)),
+            Instr::Load(dst, cap) => {
+                let cap = self.pointer(cap, Perm::RO)?;
+                let word = self.load(&cap)?;
+                self.set(dst, word);
+            }
+            Instr::Store(cap, ref value) => {
+                let cap = self.pointer(cap, Perm::RW)?;
+                let replaced = self.store(&cap, self.value(value))?;
+                self.confirm_invariants(replaced.as_slice())?;
+            }
+            Instr::Add(dst, ref x, ref y) => self.arithmetic(dst, Operator::Add, x, y)?,
+            Instr::Sub(dst, ref x, ref y) => self.arithmetic(dst, Operator::Sub, x, y)?,
+            Instr::Lt(dst, ref x, ref y) => self.arithmetic(dst, Operator::Lt, x, y)?,
+            Instr::Mod(dst, ref x, ref y) => self.arithmetic(dst, Operator::Mod, x, y)?,
+            Instr::Mul(dst, ref x, ref y) => self.arithmetic(dst, Operator::Mul, x, y)?,
+            Instr::Div(dst, ref x, ref y) => self.arithmetic(dst, Operator::Div, x, y)?,
+            Instr::Rem(dst, ref x, ref y) => self.arithmetic(dst, Operator::Rem, x, y)?,
+            Instr::HashConcat(dst, ref x, ref y) => self.arithmetic(dst, Operator::Concat, x, y)?,
+            Instr::Lea(cap, ref offset) => self.lea(cap, offset)?,
+            Instr::Restrict(cap, ref perm) => self.restrict(cap, perm)?,
+            Instr::Subseg(cap, ref base, ref end) => self.subseg(cap, base, end)?,
+            Instr::GetP(dst, cap) => {
+                let cap = self.cap(cap, &UNSEALED)?;
+                self.confine(&cap)?;
+                self.set(dst, Word::Int(cap.perm));
+            }
+            Instr::GetB(dst, cap) => self.get(dst, cap, |cap| cap.base)?,
+            Instr::GetE(dst, cap) => self.get(dst, cap, |cap| cap.end)?,
+            Instr::GetA(dst, cap) => self.get(dst, cap, |cap| cap.addr)?,
+            Instr::GetWType(dst, word) => {
+                let word = self.inspect(&self.register(word), &WordType::ALL)?;
+                self.set(dst, Word::int(kind(&word).code()));
+            }
+            Instr::GetOType(dst, word) => {
+                let word = self.inspect(&self.register(word), &WordType::ALL)?;
+                self.set(dst, Word::Int(otype(&word)));
+            }
+            Instr::Hash(dst, word) => {
+                let hash = self.hash(&self.register(word));
+                self.set(dst, Word::Int(hash));
+            }
+            Instr::Seal(dst, key, word) => self.seal(dst, key, word)?,
+            Instr::Unseal(dst, key, word) => self.unseal(dst, key, word)?,
+            Instr::IsUnique(dst, cap) => self.isunique(dst, cap)?,
+            Instr::EInit(code, data) => self.einit(code, data)?,
+            Instr::EDeinit(keys) => self.edeinit(keys)?,
+            Instr::EStoreId(dst, otype) => self.estoreid(dst, otype)?,
+        }
+        let pc = self.cap(Reg::PC, &[WordType::Cap])?;
+        self.require(pc.addr.below(self.image().addr_max))?;
+        self.set(Reg::PC, Word::Cap(Cap { addr: &pc.addr + 1, ..pc }));
+        Ok(())
+    }
+
+    fn fetch(&mut self) -> Step<Instr> {
+        if let Word::Any(_) | Word::Cap(Cap { is_key: false, origin: Origin::Safe, .. }) =
+            self.register(Reg::PC)
+        {
+            return self.exit();
+        }
+        let pc = self.pointer(Reg::PC, Perm::RX)?;
+        let target = self.locate(&pc)?;
+        match target {
+            Target::Shared => return self.exit(),
+            // The emulator may take whatever is there for untrusted code, and judge such contracts at once.
+            Target::Block(id) if self.blocks[id].was_shared && self.judges_control() => return self.exit(),
+            Target::Block(_) => {}
+            Target::Cell(addr) | Target::Code(_, addr) => self.arrive(addr)?,
+        }
+        let code = match self.read_target(target, &pc.addr, None)? {
+            Word::Int(code) => self.constant(&code),
+            Word::Any(_) => None,
+            _ => return Err(End::Over),
+        };
+        // An unknown instruction can do whatever the adversary could, with this `pc` and these registers.
+        let Some(code) = code else { return self.exit() };
+        int(&code).and_then(|code| cerisier_isa::Word::from(code).as_instr()).ok_or(End::Over)
+    }
+
+    /// Notes that `pc` has come to `addr`, and ends the path if that closes a loop which has gone on for long enough.
+    fn arrive(&mut self, addr: u32) -> Step {
+        let previous = self.site.replace(addr);
+        if !self.is_replaying() {
+            self.log.borrow_mut().executed.insert(addr);
+        }
+        let Some(source) = previous.filter(|&source| addr <= source) else { return Ok(()) };
+        if self.layout().loop_heads.contains(&addr) {
+            return self.suspend(addr);
+        }
+        let (effort, count) = (self.layout().effort, self.facts.count());
+        let (laps, latest) = self.laps.entry((source, addr)).or_insert((0, count));
+        *laps += usize::from(std::mem::replace(latest, count) != count);
+        if *laps >= effort.laps || self.steps > effort.steps {
+            return Err(End::Stuck(Impasse::Loop(addr)));
+        }
+        Ok(())
+    }
+
+    pub fn register(&self, reg: Reg) -> Word {
+        self.current(&self.registers[reg.index()])
+    }
+
+    pub fn set(&mut self, reg: Reg, word: Word) {
+        self.registers[reg.index()] = word;
+    }
+
+    fn value(&self, operand: &Operand) -> Word {
+        match operand {
+            Operand::Reg(reg) => self.register(*reg),
+            Operand::Imm(int) => Word::int(number(int)),
+        }
+    }
+
+    pub fn int(&mut self, operand: &Operand) -> Step<Linear> {
+        self.as_int(&self.value(operand))
+    }
+
+    pub fn cap(&mut self, reg: Reg, kinds: &[WordType]) -> Step<Cap> {
+        self.as_cap(&self.register(reg), kinds)
+    }
+
+    /// The capability or seal range in `reg`, in bounds and with at least the permission `needed`.
+    pub fn pointer(&mut self, reg: Reg, needed: Perm) -> Step<Cap> {
+        let cap = self.cap(reg, &[if needed.is_sealing() { WordType::SealRange } else { WordType::Cap }])?;
+        self.require_perm(&cap, needed)?;
+        self.require_in(&cap.addr, &cap.base, &cap.end)?;
+        self.confine(&cap)?;
+        Ok(cap)
+    }
+
+    /// A capability other than a sentry, or a seal range.
+    fn adjustable(&mut self, reg: Reg) -> Step<Cap> {
+        let cap = self.cap(reg, &UNSEALED)?;
+        self.require(cap.perm.differs(Perm::E.code()))?;
+        Ok(cap)
+    }
+
+    fn jump(&mut self, target: Reg) -> Step {
+        let word = self.entered(self.register(target))?;
+        self.set(Reg::PC, word);
+        self.notes.jumps.drain(..self.notes.jumps.len().saturating_sub(MAX_JUMPS));
+        self.notes.jumps.extend(self.site);
+        Ok(())
+    }
+
+    /// What a jump puts in `pc`. A safe word stays as it is, since the path ends there.
+    pub fn entered(&mut self, word: Word) -> Step<Word> {
+        Ok(match word {
+            Word::Cap(cap)
+                if cap.origin != Origin::Safe && self.branch(cap.perm.equals(Perm::E.code()))? =>
+            {
+                Word::Cap(Cap { perm: Perm::RX.code().into(), ..cap })
+            }
+            other => other,
+        })
+    }
+
+    fn is_nonzero(&mut self, condition: Reg) -> Step<bool> {
+        let jumps = match self.inspect(&self.register(condition), &WordType::ALL)? {
+            Word::Int(value) => self.branch(value.differs(0))?,
+            _ => true,
+        };
+        self.note_branch(jumps);
+        Ok(jumps)
+    }
+
+    /// Notes the branch, if something has been decided since the one before.
+    fn note_branch(&mut self, jumps: bool) {
+        let count = self.facts.count() + self.guesses.iter().flatten().count();
+        if std::mem::replace(&mut self.notes.decided, count) != count {
+            self.notes.branches.extend(self.site.map(|site| (site, jumps)));
+        }
+    }
+
+    fn arithmetic(&mut self, dst: Reg, operator: Operator, x: &Operand, y: &Operand) -> Step {
+        let (x, y) = (self.int(x)?, self.int(y)?);
+        let result = self.compute(operator, &x, &y)?.ok_or(End::Over)?;
+        self.set(dst, Word::Int(result));
+        Ok(())
+    }
+
+    fn get(&mut self, dst: Reg, cap: Reg, field: fn(Cap) -> Linear) -> Step {
+        let cap = self.cap(cap, &UNSEALED)?;
+        self.set(dst, Word::Int(field(cap)));
+        Ok(())
+    }
+
+    fn lea(&mut self, reg: Reg, offset: &Operand) -> Step {
+        let cap = self.adjustable(reg)?;
+        let addr = &cap.addr + self.int(offset)?;
+        self.require(addr.at_least(0))?;
+        self.require(addr.at_most(self.largest(cap.is_key)))?;
+        self.set(reg, Word::Cap(Cap { addr, ..cap }));
+        Ok(())
+    }
+
+    fn restrict(&mut self, reg: Reg, code: &Operand) -> Step {
+        let (cap, code) = (self.cap(reg, &UNSEALED)?, self.int(code)?);
+        let named = Perm::ALL.into_iter().filter(|perm| perm.is_sealing() == cap.is_key || *perm == Perm::O);
+        let named: Vec<Perm> =
+            named.filter(|perm| self.facts.evident(&code.equals(perm.code())) != Some(false)).collect();
+        let named = self.choose(named)?;
+        self.require(code.equals(named.code()))?;
+        let perm = if named == Perm::O && cap.is_key { Perm::SO } else { named };
+        self.require_perm(&cap, perm)?;
+        if perm.can_read() {
+            self.confine(&cap)?;
+        }
+        let origin = if perm == Perm::O { Origin::Safe } else { cap.origin };
+        self.set(reg, Word::Cap(Cap { perm: perm.code().into(), origin, ..cap }));
+        Ok(())
+    }
+
+    fn subseg(&mut self, reg: Reg, base: &Operand, end: &Operand) -> Step {
+        let (whole, base, end) = (self.adjustable(reg)?, self.int(base)?, self.int(end)?);
+        self.require_in(&base, &whole.base, self.largest(whole.is_key))?;
+        self.require_in(&end, 0, &whole.end + 1)?;
+        let part = self.allocate(Cap { base, end, ..whole.clone() }, &whole)?;
+        self.set(reg, Word::Cap(part));
+        Ok(())
+    }
+}
+
+/// The otype of a word that has been inspected, or -1.
+pub fn otype(word: &Word) -> Linear {
+    match word {
+        Word::Sealed(sealed) => sealed.otype.clone(),
+        Word::Locked(_, otype) => otype.clone(),
+        _ => (-1).into(),
+    }
+}

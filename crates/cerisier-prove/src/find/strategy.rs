@@ -1,0 +1,53 @@
+//! How hard to try. The quick ways come first, and each later one gets only the contracts that are left.
+
+use crate::certificate::Effort;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Strategy {
+    pub effort: Effort,
+    /// Whether private state records what the adversary has been given, as the paper's one-shot invariants do.
+    pub records_gifts: bool,
+    /// Whether memory that seems to be a heap or an array is treated as one.
+    pub has_arenas: bool,
+    /// Whether an identity is followed even if it seems to be only the start of another.
+    pub follows_prefixes: bool,
+    /// The words that one instruction may reach before they count as an array.
+    pub cells: usize,
+    /// The values of one slot, and the cases of one shape, that are kept apart.
+    pub values: usize,
+    pub cases: usize,
+    pub fuel: u64,
+    /// Whether its account of a failure is the one to show: exact enough to be the real one, and short.
+    pub explains: bool,
+}
+
+const QUICK: Strategy = Strategy {
+    effort: Effort { laps: 3, steps: 20_000 },
+    cells: 4,
+    records_gifts: false,
+    has_arenas: true,
+    follows_prefixes: false,
+    values: 3,
+    cases: 24,
+    fuel: 8_000_000,
+    explains: false,
+};
+
+const THOROUGH: Strategy = Strategy {
+    effort: Effort { laps: 70, steps: 500_000 },
+    cells: 64,
+    records_gifts: true,
+    follows_prefixes: true,
+    values: 40,
+    cases: 200,
+    ..QUICK
+};
+
+impl Strategy {
+    pub const LADDER: [Strategy; 4] = [
+        QUICK,
+        Strategy { records_gifts: true, values: 6, explains: true, ..QUICK },
+        Strategy { records_gifts: true, has_arenas: false, ..QUICK },
+        THOROUGH,
+    ];
+}

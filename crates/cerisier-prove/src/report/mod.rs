@@ -1,0 +1,93 @@
+//! A certificate, or its failure, in the program's own names.
+
+mod case;
+mod explain;
+mod obstacle;
+mod vacuity;
+
+use std::ops::Range;
+
+use cerisier_asm::Diagnostic;
+use cerisier_check::Flaw;
+use cerisier_image::{Image, Names, Span, printable};
+
+use crate::certificate::{Certificate, Gift, Power, Task};
+use crate::word::Owner;
+
+pub struct Report<'a> {
+    image: &'a Image,
+    certificate: &'a Certificate,
+    names: Names<'a>,
+}
+
+/// The contract with this index, as the program wrote it.
+pub fn directive(image: &Image, contract: usize) -> String {
+    let clause = &image.contracts[contract];
+    let written = clause
+        .span
+        .map(|span| image.debug.sources.text(span))
+        .filter(|text| text.starts_with('%') && !text.contains('$'));
+    written
+        .map_or_else(|| clause.item.directive(Some(&Names::new(&image.debug))), |text| printable(text).into())
+}
+
+pub fn flaw(flaw: &Flaw) -> Diagnostic {
+    Diagnostic::error(&flaw.message)
+        .at(flaw.span, "")
+        .note(format!("a proof needs that {}", flaw.premise.statement()))
+        .notes(flaw.help.iter().map(|help| format!("help: {help}")))
+}
+
+impl<'a> Report<'a> {
+    pub fn new(image: &'a Image, certificate: &'a Certificate) -> Report<'a> {
+        Report { image, certificate, names: Names::new(&image.debug) }
+    }
+
+    fn span(&self, addr: u32) -> Option<Span> {
+        self.image.debug.statement(addr)
+    }
+
+    /// `label+2 (file.s:7)`.
+    fn place(&self, addr: u32) -> String {
+        let line = self
+            .image
+            .debug
+            .position(addr)
+            .map(|position| format!(" ({}:{})", position.file.name(), position.line));
+        format!("{}{}", self.names.location(addr), line.unwrap_or_default())
+    }
+
+    fn range(&self, range: &Range<u32>) -> String {
+        format!("[{}, {})", self.names.location(range.start), self.names.location(range.end))
+    }
+
+    fn enclave(&self, enclave: usize) -> &str {
+        &self.certificate.layout.enclaves[enclave].name
+    }
+
+    fn gift(&self, gift: Gift) -> String {
+        match gift {
+            Gift::Entry { addr, .. } => format!("the sentry for {}", self.names.location(addr)),
+            Gift::Closure(class) => format!("a closure made at {}", self.place(class)),
+            Gift::Token(Owner::Program, 0) => "a sealed word from boot".into(),
+            Gift::Token(_, site) => format!("a word sealed at {}", self.place(site)),
+            Gift::Key { enclave, is_signing, power } => format!(
+                "the key that {} with the {} otype of {}",
+                if power == Power::Seal { "seals" } else { "unseals" },
+                if is_signing { "signing" } else { "encryption" },
+                self.enclave(enclave)
+            ),
+        }
+    }
+
+    fn task(&self, task: Task) -> String {
+        match task {
+            Task::Boot => "at boot".into(),
+            Task::Call(Gift::Entry { addr, .. }) => {
+                format!("when the adversary enters at {}", self.place(addr))
+            }
+            Task::Call(gift) => format!("when the adversary calls {}", self.gift(gift)),
+            Task::Resume(head) => format!("in some round of the loop at {}", self.place(head)),
+        }
+    }
+}

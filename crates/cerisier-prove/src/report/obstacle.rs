@@ -1,0 +1,121 @@
+//! A failed proof, as a compiler error.
+
+use cerisier_asm::Diagnostic;
+use cerisier_image::Span;
+
+use super::{Report, directive};
+use crate::certificate::Case;
+use crate::claim::{Breach, Impasse, Trace, Vague};
+use crate::find::Failure;
+
+const MAX_BRANCHES: usize = 8;
+const MAX_KNOWN_LINES: usize = 12;
+
+impl Report<'_> {
+    pub fn obstacle(&self, contract: usize, failure: &Failure) -> Diagnostic {
+        let error = Diagnostic::error(format!("cannot prove `{}`", directive(self.image, contract)));
+        let clause = self.image.contracts[contract].span;
+        let (what, trace) = match failure {
+            Failure::Broken { breach: Breach::Stranger, .. } => {
+                return error
+                    .at(clause, "")
+                    .note("its identity is of no enclave in the program that has one instance at most");
+            }
+            Failure::Broken {
+                breach: Breach::False(Some(Vague::Shared(addr))), leak: Some(leak), ..
+            } => (format!("the adversary gets a capability that can write {}", self.names.cell(*addr)), leak),
+            Failure::Broken { breach, trace, .. } => (self.breach(breach), trace),
+            Failure::Stuck(impasse, trace) => (self.impasse(impasse), trace),
+            Failure::Exhausted => {
+                return error.at(clause, "").note("the prover reached its limit of time or work");
+            }
+            Failure::Rejected => {
+                return error.at(clause, "").note("the checker did not accept the invariant that was found");
+            }
+        };
+        let error = match self.blamed(trace) {
+            Some(span) => error.at(span, what).at(clause, "the contract"),
+            None => error
+                .at(clause, "")
+                .note(trace.site.map_or(what.clone(), |site| format!("at {}, {what}", self.place(site)))),
+        };
+        let known = match failure {
+            Failure::Broken { breach: Breach::False(None), known, .. } => self.known(known),
+            _ => None,
+        };
+        error.note(self.route(trace)).notes(known)
+    }
+
+    /// Inside a routine of the library, that is the user's line that called it.
+    fn blamed(&self, trace: &Trace) -> Option<Span> {
+        let own = self.span(trace.site?)?;
+        let callers = trace.jumps.iter().rev().filter_map(|&site| self.span(site));
+        [own]
+            .into_iter()
+            .chain(callers)
+            .find(|&span| !self.image.debug.sources.is_built_in(span))
+            .or(Some(own))
+    }
+
+    fn breach(&self, breach: &Breach) -> String {
+        match breach {
+            Breach::False(None) | Breach::Stranger => "it may be false here".into(),
+            Breach::False(Some(Vague::Shared(addr))) => {
+                format!("it reads {}, which the adversary may write", self.names.cell(*addr))
+            }
+            Breach::False(Some(Vague::Address)) => "it reads memory that is not known to be private".into(),
+            Breach::False(Some(Vague::Machine)) => {
+                "it reads a register or `steps`, which the prover takes to be anything".into()
+            }
+            Breach::Exposed(range) => format!("the adversary gets a capability for {}", self.range(range)),
+            Breach::Forged => "the adversary gets the key, and can seal anything with it".into(),
+        }
+    }
+
+    fn impasse(&self, impasse: &Impasse) -> String {
+        match impasse {
+            Impasse::Loop(_) => "this loop has no invariant".into(),
+            Impasse::Enclave(enclave) => format!("this may initialise {} more than once", enclave.name),
+            Impasse::Cloned(enclave) => format!("this lets {} be initialised again", self.enclave(*enclave)),
+            Impasse::Scattered(range) => {
+                format!("an address here may be anywhere in [{}, {})", range.start, range.end)
+            }
+            Impasse::Other(reason) => (*reason).into(),
+        }
+    }
+
+    /// The entry point and the branches taken. A statement with several branches is shown once.
+    fn route(&self, trace: &Trace) -> String {
+        let mut branches = trace.branches.clone();
+        branches.retain(|(site, _)| {
+            self.span(*site).is_none_or(|span| !self.image.debug.sources.is_built_in(span))
+        });
+        branches.dedup_by_key(|(site, _)| self.span(*site).ok_or(*site));
+        let skipped = branches.len().saturating_sub(MAX_BRANCHES);
+        let lines = branches[skipped..].iter().map(|&(site, jumps)| {
+            let text =
+                self.span(site).map(|span| cerisier_image::printable(self.image.debug.sources.text(span)));
+            let text = text.map_or(String::new(), |text| format!(": `{text}`"));
+            let is_plain =
+                self.image.debug.origin(site).is_none_or(|origin| Some(origin.span) == self.span(site));
+            let outcome = if !is_plain {
+                "past"
+            } else if jumps {
+                "jumping at"
+            } else {
+                "not jumping at"
+            };
+            format!("\n  {outcome} {}{text}", self.place(site))
+        });
+        let earlier =
+            if skipped > 0 { format!("\n  after {skipped} earlier branches") } else { String::new() };
+        format!("this happens {}{earlier}{}", self.task(trace.task), lines.collect::<String>())
+    }
+
+    fn known(&self, parts: &[Vec<Case>]) -> Option<String> {
+        let lines: Vec<String> = parts.iter().flat_map(|cases| self.alternatives(cases)).collect();
+        let shown: String = lines.iter().take(MAX_KNOWN_LINES).map(|line| format!("\n  {line}")).collect();
+        let more = if lines.len() > MAX_KNOWN_LINES { "\n  …" } else { "" };
+        (!lines.is_empty()).then(|| format!("between calls, the state may be:{shown}{more}"))
+    }
+}
