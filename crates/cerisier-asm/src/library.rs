@@ -1,12 +1,17 @@
 //! The files behind `%include <…>`.
 
-const FILES: [(&str, &str); 6] = [
+const FILES: [(&str, &str); 11] = [
     ("std", include_str!("../library/std.s")),
     ("control", include_str!("../library/control.s")),
     ("capability", include_str!("../library/capability.s")),
     ("enclave", include_str!("../library/enclave.s")),
     ("assert", include_str!("../library/assert.s")),
     ("assert_routine", include_str!("../library/assert_routine.s")),
+    ("malloc", include_str!("../library/malloc.s")),
+    ("closure", include_str!("../library/closure.s")),
+    ("safe_call", include_str!("../library/safe_call.s")),
+    ("clear", include_str!("../library/clear.s")),
+    ("types", include_str!("../library/types.s")),
 ];
 
 /// The plain name and the text of a file, whose `.s` may be left out.
