@@ -26,6 +26,10 @@ bench *groups:
 bench-attack:
     cargo bench --bench attack
 
+# Check that no mutant of an example is both proved and broken
+mutants count="5400" first_seed="0":
+    cargo bench --bench mutants -- {{count}} {{first_seed}}
+
 # Fuzz `source` or `image`; needs cargo-fuzz and a nightly compiler
 fuzz target seconds="600":
     #!/usr/bin/env bash

@@ -36,6 +36,7 @@
 %signs transformer_id: it == (E, transformer.base, transformer.data, transformer.use)
 
 %expect halted
+%expect proved
 
 ; dst = the second word of an enclave's data, which both enclaves keep a capability in.
 %macro private_slot(dst: reg)

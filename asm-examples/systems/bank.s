@@ -11,6 +11,7 @@
 %invariant mem[alice] >= 0 && mem[bob] >= 0
 %private alice adversary
 %expect halted
+%expect proved
 %expect mem[bob] == 70
 
 main:

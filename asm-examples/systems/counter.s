@@ -8,6 +8,7 @@
 %adversary adversary adversary_end adversary_end
 %invariant mem[count] >= old(mem[count])
 %expect halted
+%expect proved
 %expect r5 == 6
 
 main:

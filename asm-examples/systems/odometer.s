@@ -11,6 +11,7 @@
 %stable odometer_id: addr(mem[base(it)]) == base(mem[base(it)]) || mem[base(it) + 1] >= 0
 %signs odometer_id: addr(it) >= 1 && sealing_otype % 2 == 1
 %expect halted
+%expect proved
 %expect addr(r1) == 2
 
 adversary:

@@ -10,6 +10,7 @@
 %adversary adversary adversary_end adversary_end
 %invariant mem[seat] < 10
 %expect halted
+%expect proved
 %expect mem[seat] == 7
 
 main:

@@ -4,6 +4,9 @@ mod common;
 #[path = "../tests/common/flawed.rs"]
 #[allow(dead_code, reason = "the tests use the rest")]
 mod flawed;
+#[path = "../tests/common/systems.rs"]
+#[allow(dead_code, reason = "the tests use the rest")]
+mod systems;
 
 use std::process::Command;
 use std::time::Instant;

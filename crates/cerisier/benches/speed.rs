@@ -1,6 +1,9 @@
 //! The speed figures, each as a ratio within this one run. `docs/performance.md` has the method.
 
 mod common;
+#[path = "../tests/common/systems.rs"]
+#[allow(dead_code, reason = "the tests use the rest")]
+mod systems;
 
 use std::hint::black_box;
 use std::process::Command;
@@ -37,12 +40,13 @@ fn main() {
     // `just bench watched growth` measures only those groups.
     let wanted: Vec<String> =
         std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
-    let groups: [(&str, fn(), bool); 7] = [
+    let groups: [(&str, fn(), bool); 8] = [
         ("start-up", start_up, false),
         ("interpreter", interpreter, true),
         ("watched", watched, false),
         ("growth", growth, false),
         ("assembler", assembler, true),
+        ("prover", prover, true),
         ("trace", trace, true),
         ("hashing", hashing, false),
     ];
@@ -113,6 +117,28 @@ fn interpreter() {
         let cost = ratio(ROUNDS, || cerisier("emu arith.s").seconds / steps, || lua_step("luajit", "-joff"));
         row("`arith.s`, a step", cost, "steps of `luajit -joff`");
     }
+}
+
+fn prover() {
+    let seconds = |source: &str| {
+        std::fs::write("proved.s", source).unwrap();
+        cerisier("prove proved.s").seconds
+    };
+    for (name, source) in systems::sound_programs().into_iter().take(3) {
+        row(&format!("`prove {name}.s`"), in_lua_steps(1e6, || seconds(&source)), "million Lua steps");
+        let source = systems::only_invariant(&source);
+        row(
+            &format!("`prove {name}.s`, only its invariant"),
+            in_lua_steps(1e6, || seconds(&source)),
+            "million Lua steps",
+        );
+    }
+    let [one, sixteen] = [1, 16].map(systems::counting_enclaves);
+    row(
+        "`prove`, sixteen enclaves with state",
+        ratio(ROUNDS, || seconds(&sixteen), || seconds(&one)),
+        "times one",
+    );
 }
 
 fn watched() {

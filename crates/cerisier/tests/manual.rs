@@ -21,7 +21,7 @@ fn programs_assemble_and_commands_print_what_is_shown() {
     let (mut programs, mut commands) = (0, 0);
     for (page, name) in pages() {
         let folder = Folder::new();
-        for examples in ["asm-examples", "asm-examples/flawed"] {
+        for examples in ["asm-examples", "asm-examples/flawed", "asm-examples/systems"] {
             let source = Folder::project(examples);
             source
                 .files(".s")

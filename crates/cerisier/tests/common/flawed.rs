@@ -27,9 +27,7 @@ impl Flawed {
     /// The program with the flaw. Of its contracts only the invariant stays, which is the hardest to
     /// break: the others give the game away earlier.
     pub fn broken(&self) -> String {
-        let source = self.source(!self.is_lesson());
-        let is_early = |line: &&str| line.starts_with("%signs") || line.starts_with("%private");
-        source.lines().filter(|line| !is_early(line)).flat_map(|line| [line, "\n"]).collect()
+        super::systems::only_invariant(&self.source(!self.is_lesson()))
     }
 
     pub fn sound(&self) -> String {

@@ -2,6 +2,8 @@
 #![allow(dead_code, reason = "each test file uses its own part")]
 
 pub mod flawed;
+pub mod mutants;
+pub mod systems;
 
 use std::fs;
 use std::io::Write;

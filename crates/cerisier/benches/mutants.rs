@@ -1,0 +1,35 @@
+//! Runs the prover and the search on many mutants, and fails if one is both proved and broken.
+
+#[path = "../tests/common/mutants.rs"]
+mod mutants;
+#[path = "../tests/common/systems.rs"]
+#[allow(dead_code, reason = "the tests use the rest")]
+mod systems;
+
+use std::collections::BTreeMap;
+
+use fastrand::Rng;
+use rayon::prelude::*;
+
+use mutants::{Fate, mutant};
+
+const RUNS: u64 = 2000;
+
+fn main() {
+    let mut numbers = std::env::args().filter_map(|argument| argument.parse::<usize>().ok());
+    let (count, first) = (numbers.next().unwrap_or(5000), numbers.next().unwrap_or(0));
+    let programs = systems::sound_programs();
+    let fates = (first..first + count).into_par_iter().map(|seed| {
+        let (name, source) = &programs[seed % programs.len()];
+        let mutant = mutant(source, &mut Rng::with_seed(seed as u64));
+        let fate = mutant.fate(RUNS);
+        if matches!(fate, Fate::Both | Fate::Unknown) {
+            println!("{fate:?}: mutant {seed}, of {name}: {}", mutant.change);
+        }
+        fate
+    });
+    let mut tally = BTreeMap::<Fate, usize>::new();
+    fates.collect::<Vec<_>>().into_iter().for_each(|fate| *tally.entry(fate).or_default() += 1);
+    println!("{count} mutants: {tally:?}");
+    assert!(!tally.contains_key(&Fate::Both), "the prover is unsound");
+}
