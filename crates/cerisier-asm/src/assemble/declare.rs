@@ -4,8 +4,8 @@ use cerisier_image::Span;
 use cerisier_isa::Reg;
 
 use super::evaluate::Site;
+use super::goal::Progress;
 use super::names::{Definition, ScopeId};
-use super::resolve::Progress;
 use super::{Assembler, Context, FrameId, Phase, Walk};
 use crate::syntax::{Block, Content, Expr, MAX_DEPTH, NodeKind, Size, Statement, StatementKind, Symbol};
 use crate::{Diagnostic, Source};

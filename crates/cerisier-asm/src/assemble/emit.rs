@@ -4,7 +4,7 @@ use cerisier_image::{Constant, DEFAULT_MEM_SIZE, DebugInfo, Expansion, Image, La
 use cerisier_isa::{MAX_OTYPE, Perm, WordType};
 
 use super::evaluate::Site;
-use super::resolve::{Goal, Progress};
+use super::goal::{Goal, Progress};
 use super::{Assembler, Phase};
 use crate::syntax::{Block, ParameterKind, Size, StatementKind};
 use crate::{Diagnostic, lint};

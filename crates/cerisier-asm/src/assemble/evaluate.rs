@@ -3,8 +3,8 @@
 use cerisier_image::{Condition, DEFAULT_MEM_SIZE, DebugInfo, Names, Span, Term};
 use cerisier_isa::{ArithError, Int, MAX_OTYPE, Operator, Reg, Word};
 
+use super::goal::Goal;
 use super::names::{Builtin, builtin, cerise_builtin};
-use super::resolve::Goal;
 use super::{Assembler, Context, Phase};
 use crate::syntax::{Expr, Node, NodeKind, Size, Symbol};
 use crate::{Diagnostic, Dialect};

@@ -8,7 +8,7 @@ use cerisier_isa::{Int, Word, hash};
 use rustc_hash::FxHashMap;
 
 use super::evaluate::{Evaluation, Site, Value};
-use super::resolve::Goal;
+use super::goal::Goal;
 use super::{Assembler, Phase};
 use crate::Diagnostic;
 use crate::syntax::{NodeKind, Size};

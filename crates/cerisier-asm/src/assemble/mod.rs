@@ -17,6 +17,7 @@ mod emit;
 mod evaluate;
 mod expand;
 mod files;
+mod goal;
 mod literal;
 mod measure;
 mod names;

@@ -4,7 +4,7 @@ use cerisier_image::Span;
 use cerisier_isa::{Perm, WordType};
 use rustc_hash::FxHashMap;
 
-use super::resolve::Progress;
+use super::goal::Progress;
 use super::{Assembler, Context};
 use crate::Diagnostic;
 use crate::suggest::{USE_DIALECT, did_you_mean, foreign_feature, register_help};

@@ -8,6 +8,7 @@ use cerisier_isa::{Int, Word};
 
 use super::Assembler;
 use super::evaluate::{Site, Value};
+use super::goal::{Goal, Progress};
 use super::report::{SHOWN_LINKS, arrows};
 use crate::Diagnostic;
 use crate::syntax::{Expr, StatementKind};
@@ -20,28 +21,6 @@ pub struct Resolver {
     needs: Vec<Goal>,
     /// The goals that wait, each with whether it has been tried. Those that have are a chain of dependencies.
     stack: Vec<(Goal, bool)>,
-}
-
-#[derive(Clone)]
-pub enum Progress {
-    Waiting,
-    Started,
-    Failed,
-    Done(Word),
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Goal {
-    /// An index of a definition.
-    Constant(u32),
-    /// An index of a word of the layout.
-    Word(u32),
-}
-
-impl Progress {
-    pub fn word(&self) -> Option<&Word> {
-        if let Progress::Done(word) = self { Some(word) } else { None }
-    }
 }
 
 impl Assembler<'_> {
