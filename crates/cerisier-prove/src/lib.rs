@@ -45,6 +45,7 @@ pub use crate::report::directive;
 pub struct Prover<'a> {
     image: &'a Image,
     keeps_queries: bool,
+    is_hurried: bool,
 }
 
 /// What was proved, and what stood in the way of the rest.
@@ -60,7 +61,12 @@ pub struct Proof<'a> {
 impl<'a> Prover<'a> {
     /// A prover for `image`.
     pub fn new(image: &'a Image) -> Prover<'a> {
-        Prover { image, keeps_queries: false }
+        Prover { image, keeps_queries: false, is_hurried: false }
+    }
+
+    /// Whether to allow only a tenth of the usual work. Most proofs need far less, and a failure comes sooner.
+    pub fn hurried(self, is_hurried: bool) -> Prover<'a> {
+        Prover { is_hurried, ..self }
     }
 
     /// Whether to fill [`Proof::queries`].
@@ -89,7 +95,12 @@ impl<'a> Prover<'a> {
             if wanted.is_empty() || !proof.flaws.is_empty() || !(strategy.has_arenas || has_had_arenas) {
                 continue;
             }
-            let attempt = find(image, strategy, &wanted, &Fuel::new(strategy.fuel, should_stop));
+            let attempt = find(
+                image,
+                strategy,
+                &wanted,
+                &Fuel::new(strategy.fuel / if self.is_hurried { 10 } else { 1 }, should_stop),
+            );
             has_had_arenas |= !attempt.certificate.layout.arenas.is_empty();
             self.judge(attempt, &wanted, strategy, should_stop, &mut proof);
         }

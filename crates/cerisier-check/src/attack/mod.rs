@@ -1,29 +1,26 @@
 //! The search for an adversary that breaks a contract.
 //!
-//! It does not search among instructions, most of which only move words between registers. It plays
-//! an adversary that remembers all that it has held (`vault`), and follows a `plan` of moves against the
-//! real trusted code (`play`). What trusted code reads from the adversary is chosen only at the moment
-//! of reading (`choose`), when it is plain what would fit. Plans that reach something new are kept
-//! (`corpus`) and varied (`mutate`).
+//! It does not search among instructions, most of which only move words between registers. It plays an adversary that
+//! remembers all that it has held, and follows a plan of moves against the real trusted code. What trusted code reads
+//! from the adversary is chosen only at the moment of reading, when it is plain what would fit.
 //!
-//! A plan that breaks a contract proves nothing yet. Its `script` is compiled to instructions (`lower`,
-//! `link`), made short (`shrink`), and reported only if it breaks one from boot on the ordinary machine.
+//! | Layer | Does |
+//! | --- | --- |
+//! | `base` | Plans, scripts, puzzles, and all the weights |
+//! | `study` | Learns of the program and of its sample adversary |
+//! | `play` | Plays one plan |
+//! | `breed` | Keeps the plans that reach something new, and varies them, with the solver too |
+//! | `compile` | Makes a plan into short code, which counts only if it breaks a contract from boot |
+//!
+//! Each uses only those above it in this table.
 
-mod choose;
-mod corpus;
-mod deadline;
-mod finding;
-mod link;
-mod lower;
-mod mutate;
-mod plan;
+mod base;
+mod breed;
+mod compile;
 mod play;
-mod role;
-mod sample;
-mod script;
-mod shrink;
-mod target;
-mod vault;
+mod study;
+#[cfg(test)]
+mod tests;
 
 use std::collections::BTreeSet;
 use std::ops::Range;
@@ -33,14 +30,16 @@ use cerisier_isa::Instr;
 use fastrand::Rng;
 use rayon::prelude::*;
 
-pub use self::finding::Finding;
+pub use self::compile::finding::Finding;
 pub use self::play::Tried;
 
-use self::corpus::Corpus;
-use self::deadline::Deadline;
-use self::plan::Plan;
+use self::base::deadline::Deadline;
+use self::base::plan::{Plan, cost};
+use self::breed::corpus::Corpus;
+use self::breed::mutate;
+use self::compile::shrink;
 use self::play::{Outcome, play};
-use self::target::Target;
+use self::study::target::Target;
 use crate::Unfit;
 
 /// The runs between two updates of the corpus. Each depends only on the seed, its own number and the
@@ -185,7 +184,7 @@ impl<'a> Search<'a> {
     fn digest(&mut self, outcomes: Vec<Outcome>) {
         let mut successes: Vec<&Plan> =
             outcomes.iter().filter(|outcome| outcome.is_violation).map(|outcome| &outcome.plan).collect();
-        successes.sort_by_key(|plan| plan.len());
+        successes.sort_by_key(|plan| (plan.len(), cost(plan)));
         successes.truncate(CANDIDATES);
         let findings: Vec<_> = successes.par_iter().map(|plan| shrink::exploit(&self.target, plan)).collect();
         let Summary { finding, progress, tried, unconfirmed, exhausted, .. } = &mut self.summary;

@@ -19,6 +19,8 @@ use crate::{output, signal};
 
 /// The share of the time that the proof may take. The search gets what is left.
 const PROOF_SHARE: f64 = 0.6;
+/// The runs of the short search between a hurried attempt at a proof and the full one.
+const FIRST_RUNS: u64 = 20_000;
 
 /// Prove the contracts for every adversary, or find one that breaks them
 #[derive(Args)]
@@ -101,26 +103,47 @@ impl Prove {
         let start = Instant::now();
         let is_past = |time: Duration| signal::has_come() || start.elapsed() >= time;
         let (ends_proof, ends_search) = (|| is_past(self.time.mul_f64(PROOF_SHARE)), || is_past(self.time));
-        let proof = Prover::new(image).keeping_queries(self.smt.is_some()).prove_until(&ends_proof)?;
-        if proof.is_complete() {
-            return Ok(Inquiry { image, proof, finding: None, search: None });
-        }
-        let summary = Search::interruptible(image, 0, &ends_search)
-            .map(|search| search.run(u64::MAX, &ends_search, &mut |_| {}));
-        let (finding, search) = match summary {
-            Ok(summary) if summary.finding.is_some() => (summary.finding, None),
-            Ok(summary) if summary.unconfirmed > 0 => (
-                None,
-                Some(
-                    "The search broke one, but its code does not fit [base, code_end): give it more room."
-                        .into(),
-                ),
-            ),
-            Ok(_) => (None, Some("The search found no attack in the time that was left.".into())),
-            Err(unfit) => (None, Some(format!("The search cannot run, since {unfit}."))),
+        let prover = Prover::new(image).keeping_queries(self.smt.is_some());
+        let attempt = |is_hurried: bool| -> Result<Inquiry> {
+            let proof = prover.hurried(is_hurried).prove_until(&ends_proof)?;
+            let runs = if is_hurried { FIRST_RUNS } else { u64::MAX };
+            let (finding, search) =
+                if proof.is_complete() { (None, None) } else { search(image, runs, &ends_search) };
+            Ok(Inquiry { image, proof, finding, search })
         };
-        Ok(Inquiry { image, proof, finding, search })
+        // A plain flaw should not have to wait for the prover's last resort.
+        let first = attempt(true)?;
+        if first.verdict() != Verdict::Unknown {
+            return Ok(first);
+        }
+        let second = attempt(false)?;
+        let proved =
+            |inquiry: &Inquiry| inquiry.verdicts().filter(|(_, verdict)| *verdict == Verdict::Proved).count();
+        Ok(if ends_proof() && proved(&second) <= proved(&first) {
+            Inquiry { proof: first.proof, ..second }
+        } else {
+            second
+        })
     }
+}
+
+/// An exploit, or else what the search did.
+fn search(
+    image: &Image,
+    runs: u64,
+    should_stop: &(dyn Fn() -> bool + Sync),
+) -> (Option<Finding>, Option<String>) {
+    let account = match Search::interruptible(image, 0, should_stop)
+        .map(|search| search.run(runs, should_stop, &mut |_| {}))
+    {
+        Ok(summary) if summary.finding.is_some() => return (summary.finding, None),
+        Ok(summary) if summary.unconfirmed > 0 => {
+            "The search broke one, but its code does not fit [base, code_end): give it more room.".into()
+        }
+        Ok(_) => "The search found no attack in the time that was left.".into(),
+        Err(unfit) => format!("The search cannot run, since {unfit}."),
+    };
+    (None, Some(account))
 }
 
 impl Inquiry<'_> {

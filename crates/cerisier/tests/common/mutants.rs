@@ -120,7 +120,7 @@ fn with_identities(original: &Image, mut mutated: Image) -> Image {
 impl Mutant {
     /// The search goes for the contracts that were proved, if there are any, since the others could hide them.
     pub fn fate(&self, runs: u64) -> Fate {
-        let proof = Prover::new(&self.image).prove().unwrap();
+        let proof = Prover::new(&self.image).hurried(true).prove().unwrap();
         let is_broken = |image: &Image| {
             let mut run = Run::new(image, Limits::DEFAULT.with_max_steps(100_000));
             run.finish();

@@ -6,7 +6,9 @@
 use std::ops::Range;
 
 use cerisier_emu::Place;
-use cerisier_isa::{Cap, Instr, MAX_OTYPE, Perm, Reg, Word};
+use cerisier_isa::{Cap, Instr, Int, MAX_OTYPE, Perm, Reg, Word};
+
+use super::tuning::ROUNDS_PER_MOVE;
 
 pub type Plan = Vec<Move>;
 
@@ -30,6 +32,17 @@ pub enum Move {
     /// Makes a sealed word, which may break a sealing predicate by itself.
     Forge(Word),
     Call(Call),
+    Repeat(Repeat),
+}
+
+/// Makes the latest moves again and again.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Repeat {
+    /// How many moves those are.
+    pub span: usize,
+    pub rounds: u32,
+    /// Whether to stop after a round that goes another way than the one before.
+    pub is_watchful: bool,
 }
 
 /// A jump to trusted code, which lasts until the adversary has control again.
@@ -66,7 +79,7 @@ impl Move {
         match self {
             Move::Store { word, .. } | Move::Forge(word) => vec![word],
             Move::Call(call) => call.inputs.iter_mut().filter_map(|(_, word)| word.as_mut()).collect(),
-            Move::Improvise | Move::Init { .. } | Move::Deinit { .. } => Vec::new(),
+            Move::Improvise | Move::Init { .. } | Move::Deinit { .. } | Move::Repeat(_) => Vec::new(),
         }
     }
 }
@@ -85,5 +98,44 @@ pub fn with_enclave(word: &Word, enclave: u32) -> Word {
         (Some((otype, cap)), _) => Word::sealed(shift(otype), cap),
         (_, Some(key)) => Cap::new(key.perm, shift(key.base), shift(key.end), shift(key.addr)).into(),
         _ => word.clone(),
+    }
+}
+
+/// An integer itself; or the address, the base or the end.
+pub fn read_field(word: &Word, field: usize) -> Option<Int> {
+    word.as_int().or_else(|| word.fields().map(|cap| [cap.addr, cap.base, cap.end][field].into()))
+}
+
+pub fn write_field(word: &Word, field: usize, value: Int) -> Option<Word> {
+    let Some(mut cap) = word.fields() else { return Some(value.into()) };
+    let value = value.to_u32().filter(|&value| value <= MAX_OTYPE || !cap.perm.is_sealing())?;
+    *[&mut cap.addr, &mut cap.base, &mut cap.end][field] = value;
+    Some(word.as_sealed().map_or(cap.into(), |(otype, _)| Word::sealed(otype, cap)))
+}
+
+/// How long `plan` takes to play, in moves.
+pub fn cost(plan: &[Move]) -> u64 {
+    let rounds =
+        plan.iter().map(|step| if let Move::Repeat(repeat) = step { repeat.rounds.into() } else { 0 });
+    plan.len() as u64 + rounds.sum::<u64>() / ROUNDS_PER_MOVE
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_word_keeps_its_parity_in_another_enclave() {
+        let (key, inner) = (Cap::new(Perm::U, 5, 6, 5), Cap::new(Perm::O, 0, 9, 3));
+        assert_eq!(with_enclave(&key.into(), 7), Cap::new(Perm::U, 15, 16, 15).into());
+        assert_eq!(with_enclave(&Word::sealed(4, inner), 0), Word::sealed(0, inner));
+        assert_eq!(enclave_of(&Cap::new(Perm::SU, 4, 7, 4).into()), None);
+    }
+
+    #[test]
+    fn fields_are_written_through_a_seal_and_within_range() {
+        let sealed = Word::sealed(3, Cap::new(Perm::RW, 1, 2, 1));
+        assert_eq!(write_field(&sealed, 2, 9.into()), Some(Word::sealed(3, Cap::new(Perm::RW, 1, 9, 1))));
+        assert_eq!(write_field(&sealed, 0, (-1).into()), None);
     }
 }

@@ -14,6 +14,15 @@ pub struct Script {
     pub events: Vec<Event>,
     /// The lowest address in the code region that served as data.
     pub lowest_data: Option<u32>,
+    pub loops: Vec<Loop>,
+}
+
+/// The turns from `first` up to `exit` run this many times. A turn is what follows an [`Event::Enter`].
+#[derive(Clone, Copy)]
+pub struct Loop {
+    pub first: usize,
+    pub exit: usize,
+    pub rounds: u32,
 }
 
 /// What can be stored or passed. Integers need no history: any adversary could have them built in.

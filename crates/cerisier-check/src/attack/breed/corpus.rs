@@ -7,39 +7,14 @@ use cerisier_isa::Int;
 use fastrand::Rng;
 use rustc_hash::FxHashMap;
 
-use super::plan::Plan;
-use super::play::{Outcome, play};
-use super::target::Target;
+use crate::attack::base::feature::{Feature, Kind};
+use crate::attack::base::plan::{Plan, cost};
+use crate::attack::base::tuning::{CONTESTANTS, LONG_PLAN, TAKEOVER_PERIOD};
+use crate::attack::play::{Outcome, play};
+use crate::attack::study::target::Target;
 
 /// The most features of each kind, other than coverage.
 const MAX_FEATURES: usize = 4096;
-
-/// Something that a run reached.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum Feature {
-    /// Trusted code ran straight through these addresses.
-    Ran {
-        start: u32,
-        end: u32,
-    },
-    Other(Kind, u64),
-}
-
-/// Each kind gets an equal share of the search, however many features it has.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum Kind {
-    Coverage,
-    /// Something that the adversary holds, or can influence.
-    Authority,
-    /// All that it holds, taken together.
-    Holdings,
-    /// What is called after what, and how often.
-    Order,
-    /// What trusted code wrote at an address.
-    Value,
-    /// All that trusted code has written, taken together.
-    State,
-}
 
 pub struct Entry {
     pub plan: Plan,
@@ -74,12 +49,18 @@ impl Corpus {
         let entry = Arc::new(Entry { plan: outcome.plan, comparisons: outcome.comparisons });
         for feature in outcome.features {
             let kind = if let Feature::Other(kind, _) = feature { kind } else { Kind::Coverage };
+            // A long loop is slow to play, so it must have found more than another value.
+            if cost(&entry.plan) > LONG_PLAN && !matches!(kind, Kind::Coverage | Kind::Authority) {
+                continue;
+            }
             let holders = &mut self.holders[kind as usize];
             if let Some(&position) = self.positions.get(&feature) {
                 let holder = &mut holders[position];
                 holder.hits += 1;
                 // Now and then an equal takes over, so that the search is not tied to the first way that it found.
-                if entry.plan.len() < holder.entry.plan.len() + usize::from(holder.hits.is_multiple_of(16)) {
+                if cost(&entry.plan)
+                    < cost(&holder.entry.plan) + u64::from(holder.hits.is_multiple_of(TAKEOVER_PERIOD))
+                {
                     holder.entry = entry.clone();
                 }
             } else if kind == Kind::Coverage || holders.len() < MAX_FEATURES {
@@ -95,9 +76,9 @@ impl Corpus {
     /// A plan to vary, with a leaning to short ones whose features few runs reach.
     pub fn pick(&self, rng: &mut Rng) -> &Entry {
         let holders = &self.holders[rng.usize(..self.holders.len())];
-        let contestants = (0..3).filter_map(|_| rng.choice(holders));
+        let contestants = (0..CONTESTANTS).filter_map(|_| rng.choice(holders));
         contestants
-            .min_by_key(|holder| holder.hits * (holder.entry.plan.len() as u64).pow(2))
+            .min_by_key(|holder| holder.hits * cost(&holder.entry.plan).pow(2))
             .map_or(&self.sample, |holder| &holder.entry)
     }
 }

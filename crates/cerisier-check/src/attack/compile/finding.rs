@@ -7,8 +7,9 @@ use cerisier_emu::{Change, Limits, Place, Step};
 use cerisier_image::{Image, Names, Outcome};
 use cerisier_isa::{Instr, Word};
 
-use super::target::{MAX_STEPS, Target};
 use crate::Run;
+use crate::attack::study::stage::MAX_STEPS;
+use crate::attack::study::target::Target;
 
 /// The most steps in a replay.
 pub const REPLAY_STEPS: u64 = 2 * MAX_STEPS;
@@ -97,7 +98,7 @@ impl Finding {
 
     /// As [`Finding::confirm`] for code that may well break nothing, and so only up to the deadline.
     /// Otherwise gives how the run ended, if it did.
-    pub(super) fn try_out(target: &Target, words: Vec<Word>) -> Result<Finding, Option<Outcome>> {
+    pub(crate) fn try_out(target: &Target, words: Vec<Word>) -> Result<Finding, Option<Outcome>> {
         let image = patched(target, &words);
         let mut run = Run::new(&image, Limits::DEFAULT.with_max_steps(REPLAY_STEPS));
         while run.outcome().is_none() && !target.deadline.has_passed() {
@@ -107,7 +108,7 @@ impl Finding {
     }
 
     /// Tries out the sample adversary itself.
-    pub(super) fn from_sample(target: &Target) -> Result<Finding, Option<Outcome>> {
+    pub(crate) fn from_sample(target: &Target) -> Result<Finding, Option<Outcome>> {
         let code = target.adversary.code();
         let (last, _) = target.image.words_in(code.clone()).last().ok_or(Some(Outcome::Failed))?;
         Finding::try_out(target, (code.start..=last).map(|addr| target.image.word(addr).clone()).collect())

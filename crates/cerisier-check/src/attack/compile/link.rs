@@ -22,6 +22,8 @@ pub enum Line {
     Plain(Instr),
     /// `mov reg pc`, then `lea` to the label.
     Point(Reg, Label),
+    /// `lea pc` to the label.
+    Goto(Label),
     /// `lea` from one label to another.
     Shift {
         reg: Reg,
@@ -49,6 +51,8 @@ pub struct Program {
     pub turns: Vec<Turn>,
     /// Where code may go.
     pub room: Range<u32>,
+    /// The steps that a replay may take.
+    pub steps: u64,
 }
 
 impl Line {
@@ -91,6 +95,7 @@ impl Program {
                 Line::Plain(ref instr) => code.push(instr.clone()),
                 Line::Point(reg, to) => code
                     .extend([Instr::Mov(reg, Reg::PC.into()), Instr::Lea(reg, (address(to) - here).into())]),
+                Line::Goto(to) => code.push(goto(here, address(to))),
                 Line::Shift { reg, from, to } => {
                     code.push(Instr::Lea(reg, (address(to) - address(from)).into()))
                 }

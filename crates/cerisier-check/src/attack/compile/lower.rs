@@ -3,16 +3,18 @@
 //! The script is one straight line, and says which registers each call overwrites. So a value that is
 //! needed later goes to a register that the call leaves alone, or else to a cell after the code.
 
+mod loops;
 mod registers;
 
 use std::ops::Range;
 
 use cerisier_isa::{Cap, Instr, Perm, Reg, Word, overlap};
 
+use self::loops::counted;
 use self::registers::{Content, Lifetimes};
 use super::link::{Label, Line, Program, Turn};
-use super::script::{Event, Item, Jump, RegSet, Script, Value};
-use super::target::Target;
+use crate::attack::base::script::{Event, Item, Jump, RegSet, Script, Value};
+use crate::attack::study::target::Target;
 
 /// The cell that keeps a writable capability for the code, for turns whose `pc` is not one.
 const HOME: Label = Label::Slot(0);
@@ -35,8 +37,8 @@ struct Lowering<'a> {
     wants_home: bool,
 }
 
-/// Code that does what `script` says, unless it runs out of registers.
-pub fn lower(target: &Target, script: &Script) -> Option<Program> {
+/// Code that does what `script` says, unless it runs out of registers. It may take `steps` to do that.
+pub fn lower(target: &Target, script: &Script, steps: u64) -> Option<Program> {
     let attempt = |keeps_home| {
         let entries = script.events.iter().filter_map(|event| match event {
             Event::Enter { pc, value, .. } => Some((pc.addr, value.is_none())),
@@ -48,7 +50,7 @@ pub fn lower(target: &Target, script: &Script) -> Option<Program> {
             lifetimes: Lifetimes::of(script),
             now: 0,
             entries: entries.collect(),
-            program: Program { turns: Vec::new(), room },
+            program: Program { turns: Vec::new(), room, steps },
             registers: Default::default(),
             pinned: RegSet::default(),
             slots: Vec::new(),
@@ -56,7 +58,7 @@ pub fn lower(target: &Target, script: &Script) -> Option<Program> {
             has_home: false,
             wants_home: keeps_home,
         };
-        (lowering.all_events().map(|()| lowering.program), lowering.wants_home)
+        (lowering.all_events().and_then(|()| counted(lowering.program, script)), lowering.wants_home)
     };
     match attempt(false) {
         (_, true) => attempt(true).0,

@@ -8,9 +8,9 @@ use cerisier_isa::{Instr, Reg};
 use super::finding::Finding;
 use super::link::{Label, Line, Program};
 use super::lower::lower;
-use super::plan::{Call, Move, Plan};
-use super::play::play;
-use super::target::Target;
+use crate::attack::base::plan::{Call, Move, Plan};
+use crate::attack::play::play;
+use crate::attack::study::target::Target;
 
 /// Past this many moves, trying every pair takes longer than the search did.
 const MAX_PAIRED: usize = 16;
@@ -42,7 +42,7 @@ fn working_program(target: &Target, plan: &Plan) -> Option<Program> {
 fn compile(target: &Target, plan: &Plan) -> Option<Program> {
     Some(play(target, plan, None))
         .filter(|outcome| outcome.is_violation)
-        .and_then(|outcome| lower(target, &outcome.script))
+        .and_then(|outcome| lower(target, &outcome.script, 2 * (target.budget + outcome.steps)))
 }
 
 /// Makes each cut that leaves the plan successful and its code no longer, until there is none.
@@ -112,7 +112,7 @@ fn with_loops(program: Program) -> Vec<Program> {
         for turn in &mut looped.turns {
             turn.lines.retain(|line| !matches!(line, Line::Divert { to: Label::Turn(to), .. } if *to > last));
             for line in &mut turn.lines {
-                if let Line::Point(_, Label::Turn(to)) = line {
+                if let Line::Point(_, Label::Turn(to)) | Line::Goto(Label::Turn(to)) = line {
                     *to = last.min(*to);
                 }
             }
@@ -159,7 +159,7 @@ fn replay(target: &Target, program: &Program) -> Option<usize> {
     let code = target.adversary.base..target.adversary.base + words.len() as u32;
     code.clone().zip(words).for_each(|(addr, word)| _ = machine.set(Place::Mem(addr), word));
     let mut rewrites = 0;
-    for _ in 0..2 * target.budget {
+    for _ in 0..program.steps {
         let step = machine.step().filter(|step| !target.deadline.has_passed_at(step.number))?;
         rewrites += step
             .writes()

@@ -10,8 +10,8 @@ use cerisier_isa::{Instr, Int, Reg, Word};
 use rustc_hash::FxHashSet;
 
 use super::{End, Player, Turn};
-use crate::attack::plan::{Call, Move};
-use crate::attack::script::{Event, Item, Jump, RegSet};
+use crate::attack::base::plan::{Call, Move};
+use crate::attack::base::script::{Event, Item, Jump, RegSet};
 
 /// The most addresses that one call gets as inputs.
 const MAX_SHARED: usize = 24;
@@ -58,7 +58,13 @@ impl Player<'_> {
             // Last operand first: a key can then be chosen to fit the word that it must open.
             instr.reads().rev().try_for_each(|reg| self.settle_register(visit, reg))?;
             self.prepare(visit, &instr)?;
+            self.shadow.iter_mut().for_each(|shadow| shadow.step(self.target, &self.machine, &instr));
             let step = self.machine.step().ok_or(End::Stopped)?;
+            match (&mut self.shadow, &instr) {
+                (Some(shadow), Instr::Store(..)) => shadow.aim(self.target, &self.machine, None),
+                (Some(shadow), &Instr::Seal(dst, ..)) => shadow.aim(self.target, &self.machine, Some(dst)),
+                _ => {}
+            }
             self.observer.step(self.target, &self.machine, &step);
             self.follow(visit, &step);
             if self.target.judge.step(&self.machine, &step).is_some() {
@@ -66,7 +72,7 @@ impl Player<'_> {
             }
             match step.number {
                 _ if !self.machine.is_running() => return Err(End::Stopped),
-                number if number > self.target.start.steps() + self.target.budget => {
+                number if number > self.target.start.steps() + self.target.budget + self.looped_steps => {
                     return Err(End::Exhausted);
                 }
                 number if self.target.deadline.has_passed_at(number) => return Err(End::Cut),
@@ -123,6 +129,9 @@ impl Player<'_> {
                     if self.target.judge.has_predicates() {
                         self.moment.note_write(addr, old);
                     }
+                    if self.is_looping {
+                        self.overwritten.entry(addr).or_insert_with(|| old.clone());
+                    }
                     visit.settled_addrs.insert(addr);
                     self.note_data(addr);
                 }
@@ -157,6 +166,7 @@ impl Player<'_> {
         let item = item.unwrap_or(Item::Int(Int::ZERO));
         let word = self.vault.script.word(&item);
         self.machine.set(Place::Reg(reg), word.clone());
+        self.shade(visit.actual.inputs.len(), &word, |shadow, shade| shadow.set_register(reg, shade));
         visit.actual.inputs.push((Place::Reg(reg), Some(word)));
         visit.jump.arguments.push((reg, item.clone()));
         self.judge(&item)
@@ -179,6 +189,8 @@ impl Player<'_> {
         let item = word.and_then(|word| self.vault.obtain_nearest(&word));
         let word = item.as_ref().map(|item| self.vault.script.word(item));
         let is_change = word.as_ref().is_some_and(|word| word != self.machine.memory(addr));
+        let found = word.clone().unwrap_or_else(|| self.machine.memory(addr).clone());
+        self.shade(visit.actual.inputs.len(), &found, |shadow, shade| shadow.set_cell(addr, shade));
         visit.actual.inputs.push((Place::Mem(addr), word));
         item.filter(|_| is_change)
             .map_or(Ok(()), |item| self.judge(&item).and_then(|()| self.store(addr, item)))

@@ -6,14 +6,17 @@ use cerisier_emu::{Machine, Place};
 use cerisier_isa::{Cap, Perm, Reg, Word};
 use fastrand::Rng;
 
-use super::mutate::{integer, tamper, tweak};
-use super::plan::{Call, Move, OWN_ENCLAVE_WORDS, own_enclave};
 use super::role::{self, Role};
-use super::target::Target;
 use super::vault::{Held, Vault};
+use crate::attack::base::plan::{Call, Move, OWN_ENCLAVE_WORDS, own_enclave};
+use crate::attack::base::tuning::{self as odds, Action, Address, Aim, Argument, Forgery, Space};
+use crate::attack::study::target::Target;
+use crate::attack::study::values::{integer, plant, tamper, tweak};
 
 /// The most cells of a region that are searched for capabilities to overwrite.
 const MAX_SCAN: u32 = 4096;
+/// The tries at a move or a place, of which many are impossible in a given state.
+const ATTEMPTS: usize = 8;
 
 pub struct Chooser<'a> {
     pub target: &'a Target<'a>,
@@ -25,13 +28,14 @@ pub struct Chooser<'a> {
 impl<'a> Chooser<'a> {
     /// One move, or the few that make up an enclave.
     pub fn moves(&mut self) -> Vec<Move> {
-        let mut attempts = (0..8).filter_map(|_| match self.rng.u8(..20) {
-            0..10 => self.call().map(|call| vec![call]),
-            10..13 => self.carried_enclave(),
-            13..17 => self.store().map(|store| vec![store]),
-            17 if self.target.uses_seals => self.own_enclave(),
-            18 => self.forgery().map(|word| vec![Move::Forge(word)]),
-            _ => self.deinit().map(|deinit| vec![deinit]),
+        let mut attempts = (0..ATTEMPTS).filter_map(|_| match Action::pick(self.rng) {
+            Action::Call => self.call().map(|call| vec![call]),
+            Action::Carried => self.carried_enclave(),
+            Action::Store => self.store().map(|store| vec![store]),
+            Action::OwnEnclave => self.target.uses_seals.then(|| self.own_enclave())?,
+            Action::Forge => self.forgery().map(|word| vec![Move::Forge(word)]),
+            Action::Deinit => self.deinit().map(|deinit| vec![deinit]),
+            Action::Overwrite => self.overwrite().map(|init| vec![init]),
         });
         attempts.next().unwrap_or_default()
     }
@@ -52,7 +56,11 @@ impl<'a> Chooser<'a> {
                 .take(MAX_SCAN as usize);
             target.addr = *self.rng.choice(inside.collect::<Vec<_>>())?;
         }
-        Some(Move::Call(Call { target: target.into(), inputs: Vec::new(), hoards: self.rng.u8(..8) == 0 }))
+        Some(Move::Call(Call {
+            target: target.into(),
+            inputs: Vec::new(),
+            hoards: odds::HOARD.hit(self.rng),
+        }))
     }
 
     fn carried_enclave(&mut self) -> Option<Vec<Move>> {
@@ -71,22 +79,34 @@ impl<'a> Chooser<'a> {
             .find(|enclave| enclave.code == code)
             .map(|enclave| enclave.data.clone());
         let intended = sampled.or(self.machine.memory(code.start).as_cap().map(Cap::range));
-        let data = match intended.filter(|_| self.rng.u8(..8) > 0) {
+        let data = match intended.filter(|_| odds::INTENDED_DATA.hit(self.rng)) {
             Some(data) => data,
             None if self.rng.bool() => code.end..code.end.saturating_add(self.rng.u32(1..=4)),
             None => self.buffer()?.range(),
         };
-        let tampering = (self.rng.u8(..5) == 0).then(|| tamper(self.target, &code, self.rng)).flatten();
+        let tampering = odds::TAMPER.hit(self.rng).then(|| tamper(self.target, &code, self.rng)).flatten();
         let init =
             Move::Init { code, data: Cap::new(Perm::RW, data.start, data.end, data.start), enclave: None };
-        Some(tampering.into_iter().chain([init]).collect())
+        let planted = if odds::PLANT.hit(self.rng) { plant(self.target, data, self.rng) } else { Vec::new() };
+        Some(tampering.into_iter().chain(planted).chain([init]).collect())
+    }
+
+    /// An `einit` whose point is to write the first word of its code, which may be shared only as `RX`.
+    fn overwrite(&mut self) -> Option<Move> {
+        let code = self.held(|word| word.as_cap().is_some_and(|cap| cap.perm == Perm::RX))?.word.as_cap()?;
+        let (addr, data) = (self.address_in(code)?, self.buffer()?);
+        Some(Move::Init { code: addr..addr + 1, data: Cap { perm: Perm::RW, ..data }, enclave: None })
     }
 
     fn own_enclave(&mut self) -> Option<Vec<Move>> {
         let usual = self.target.own_enclave_base();
         let is_free =
             self.vault.source_of(Cap::new(Perm::RWX, usual, usual + OWN_ENCLAVE_WORDS, usual)).is_some();
-        let base = if is_free && self.rng.u8(..4) > 0 { usual } else { self.space(OWN_ENCLAVE_WORDS)?.start };
+        let base = if is_free && odds::USUAL_PLACE.hit(self.rng) {
+            usual
+        } else {
+            self.space(OWN_ENCLAVE_WORDS)?.start
+        };
         Some(own_enclave(base, self.target.callback(Perm::RWX), None).into())
     }
 
@@ -95,8 +115,10 @@ impl<'a> Chooser<'a> {
         let is_foreign =
             |word: &Word| word.as_cap().is_some_and(|cap| cap.perm.can_write()) && !adversary.may_hold(word);
         let is_writable = |word: &Word| word.as_cap().is_some_and(|cap| cap.perm.can_write());
-        let through =
-            self.held(is_foreign).filter(|_| self.rng.u8(..4) > 0).or_else(|| self.held(is_writable))?;
+        let through = self
+            .held(is_foreign)
+            .filter(|_| odds::STORE_ELSEWHERE.hit(self.rng))
+            .or_else(|| self.held(is_writable))?;
         let addr = self.address_in(through.word.as_cap()?)?;
         let word = match self.machine.memory(addr).as_instr() {
             Some(_) if self.rng.bool() => {
@@ -120,25 +142,27 @@ impl<'a> Chooser<'a> {
     pub fn argument(&mut self, reg: Reg, call: &Call) -> Word {
         let role = self.machine.pc().map_or(Role::Unknown, |pc| role::infer(self.machine, pc.addr, reg));
         let entries = &self.vault.entries;
-        let remembered = match self.rng.u8(..10) {
+        let remembered = match Argument::pick(self.rng) {
             // What it held when this way back was handed over: trusted code may count on that being kept.
-            0..3 => self
+            Argument::Handover => self
                 .vault
                 .held
                 .iter()
                 .find(|held| held.word == call.target)
                 .map(|held| &entries[held.entry][reg.index()]),
-            3 | 4 => entries.last().map(|registers| &registers[reg.index()]),
-            5 => self.sampled(reg, call),
-            6 if role != Role::Code => self.rng.choice(&call.inputs).and_then(|(_, word)| word.as_ref()),
+            Argument::Latest => entries.last().map(|registers| &registers[reg.index()]),
+            Argument::Sample => self.sampled(reg, call),
+            Argument::Sibling if role != Role::Code => {
+                self.rng.choice(&call.inputs).and_then(|(_, word)| word.as_ref())
+            }
             _ => None,
         };
         // A remembered way back usually leads to trusted code, where a callback keeps the adversary in the game.
         let is_fit = |word: &&Word| {
             !word.is_zero() && fits(word, role) && (role != Role::Code || self.target.is_callback(word))
         };
-        match remembered.filter(|word| is_fit(word) || self.rng.u8(..4) == 0) {
-            Some(word) if self.rng.u8(..6) > 0 => word.clone(),
+        match remembered.filter(|word| is_fit(word) || odds::UNFIT_ARGUMENT.hit(self.rng)) {
+            Some(word) if !odds::TWEAK_ARGUMENT.hit(self.rng) => word.clone(),
             Some(word) => tweak(self.target, word, self.rng),
             None => self.word(role, call),
         }
@@ -175,7 +199,7 @@ impl<'a> Chooser<'a> {
 
     fn word(&mut self, mut role: Role, call: &Call) -> Word {
         use Role::*;
-        if role == Unknown || self.rng.u8(..12) == 0 {
+        if role == Unknown || odds::OTHER_ROLE.hit(self.rng) {
             role = self
                 .rng
                 .choice([Code, Code, Code, Integer, Integer, Integer, Buffer, Buffer, Cap, Sealed, Key])
@@ -183,7 +207,7 @@ impl<'a> Chooser<'a> {
         }
         let word = match role {
             Code => Some(self.code()),
-            Buffer if self.rng.u8(..3) > 0 => self.buffer().map(Word::from),
+            Buffer if odds::OWN_BUFFER.hit(self.rng) => self.buffer().map(Word::from),
             Buffer | Cap => self.cap().map(Word::from),
             Sealed if self.rng.bool() => self.forgery().or_else(|| self.sealed()),
             Sealed => self.sealed().or_else(|| self.forgery()),
@@ -200,12 +224,12 @@ impl<'a> Chooser<'a> {
     }
 
     fn code(&mut self) -> Word {
-        match self.rng.u8(..10) {
-            0 => self
+        match odds::Code::pick(self.rng) {
+            odds::Code::Held => self
                 .held(|word| word.as_cap().is_some_and(|cap| cap.perm == Perm::E))
                 .map(|held| held.word.clone()),
-            1 | 2 => Some(self.target.callback(Perm::E)),
-            _ => None,
+            odds::Code::Sentry => Some(self.target.callback(Perm::E)),
+            odds::Code::Callback => None,
         }
         .unwrap_or_else(|| self.target.callback(Perm::RWX))
     }
@@ -221,18 +245,18 @@ impl<'a> Chooser<'a> {
                 Some(held) => held.word.as_cap()?,
                 None => self.buffer()?,
             };
-        match self.rng.u8(..4) {
+        match Aim::pick(self.rng) {
             _ if cap.perm == Perm::E => {}
-            0 => cap.addr = self.address_in(cap)?,
-            1 => cap.addr = self.rng.choice(&self.target.watched).copied().unwrap_or(cap.addr),
-            2 => cap.addr = integer(self.target, self.rng).to_u32().unwrap_or(0),
-            _ => {}
+            Aim::Inside => cap.addr = self.address_in(cap)?,
+            Aim::Watched => cap.addr = self.rng.choice(&self.target.watched).copied().unwrap_or(cap.addr),
+            Aim::Anywhere => cap.addr = integer(self.target, self.rng).to_u32().unwrap_or(0),
+            Aim::Unmoved => {}
         }
         Some(cap)
     }
 
     fn buffer(&mut self) -> Option<Cap> {
-        let length = self.rng.choice([1, 1, 2, 4, 8, 16])?;
+        let length = odds::BUFFER_LENGTH.pick(self.rng);
         let Range { start, end } = self.space(length).or_else(|| self.space(1))?;
         Some(Cap::new(
             self.rng.choice([Perm::RW, Perm::RW, Perm::RW, Perm::RWX, Perm::RO])?,
@@ -245,11 +269,11 @@ impl<'a> Chooser<'a> {
     /// Writable addresses of the adversary's own, mostly at the top of its code region or of its material.
     fn space(&mut self, length: u32) -> Option<Range<u32>> {
         let adversary = self.target.adversary;
-        let mut ends = (0..6).map(|_| match self.rng.u8(..6) {
-            0..3 => adversary.code_end,
-            3 => adversary.code_end.saturating_sub(self.rng.u32(1..=8)),
-            4 => adversary.end,
-            _ => self.rng.u32(adversary.code_end..=adversary.end),
+        let mut ends = (0..ATTEMPTS).map(|_| match Space::pick(self.rng) {
+            Space::CodeEnd => adversary.code_end,
+            Space::BelowCodeEnd => adversary.code_end.saturating_sub(self.rng.u32(1..=8)),
+            Space::End => adversary.end,
+            Space::Material => self.rng.u32(adversary.code_end..=adversary.end),
         });
         ends.find_map(|end| {
             let start = end.checked_sub(length).filter(|&start| start >= self.target.body.end)?;
@@ -262,19 +286,19 @@ impl<'a> Chooser<'a> {
         let range = Some(cap.range()).filter(|range| !range.is_empty())?;
         let watched: Vec<u32> =
             self.target.watched.iter().copied().filter(|addr| range.contains(addr)).collect();
-        let chosen = match self.rng.u8(..8) {
-            0..3 => self.rng.choice(watched),
-            3 => Some(range.start),
-            4 => Some(range.end - 1),
-            5 => Some(cap.addr).filter(|_| cap.in_bounds()),
-            6 => {
+        let chosen = match Address::pick(self.rng) {
+            Address::Watched => self.rng.choice(watched),
+            Address::First => Some(range.start),
+            Address::Last => Some(range.end - 1),
+            Address::Pointed => Some(cap.addr).filter(|_| cap.in_bounds()),
+            Address::Capability => {
                 let words =
                     self.machine.words_in(range.start..range.end.min(range.start.saturating_add(MAX_SCAN)));
                 self.rng.choice(
                     words.filter(|(_, word)| !word.is_int()).map(|(addr, _)| addr).collect::<Vec<_>>(),
                 )
             }
-            _ => None,
+            Address::Any => None,
         };
         Some(chosen.unwrap_or_else(|| self.rng.u32(range)))
     }
@@ -289,13 +313,13 @@ impl<'a> Chooser<'a> {
         })?;
         let key = key.word.as_unsealed()?;
         let otype = self.rng.u32(key.base..key.end.min(key.base + 8));
-        let inner = match self.rng.u8(..4) {
-            0 => self.code(),
-            1 => {
+        let inner = match Forgery::pick(self.rng) {
+            Forgery::Code => self.code(),
+            Forgery::Tweaked => {
                 let genuine = self.sealed()?.fields()?;
                 tweak(self.target, &genuine.into(), self.rng)
             }
-            _ => self.cap()?.into(),
+            Forgery::Capability => self.cap()?.into(),
         };
         Some(Word::sealed(otype, inner.as_unsealed()?))
     }
@@ -308,7 +332,7 @@ impl<'a> Chooser<'a> {
         let fitting = otype.and_then(|otype| {
             Some(Cap { addr: otype, ..self.vault.script.cap(self.vault.authority(Perm::U, otype)?) })
         });
-        fitting.filter(|_| self.rng.u8(..8) > 0).or_else(|| {
+        fitting.filter(|_| odds::FITTING_KEY.hit(self.rng)).or_else(|| {
             let key = self
                 .held(|word| word.as_unsealed().is_some_and(|key| key.perm.is_sealing()))?
                 .word

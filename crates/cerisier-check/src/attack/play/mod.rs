@@ -1,25 +1,34 @@
-//! Plays a plan against the trusted code. The adversary's own instructions do not run: its moves act
+//! The third layer: plays a plan against the trusted code. The adversary's own instructions do not run: its moves act
 //! on the machine directly, within the authority that its vault shows it to have.
 
-use std::ops::{AddAssign, Range};
+use std::ops::AddAssign;
 
 use cerisier_emu::{Machine, Place};
-use cerisier_isa::{Cap, Instr, Int, Perm, Reg, Word};
+use cerisier_isa::{Int, Perm, Word};
 use fastrand::Rng;
+use rustc_hash::FxHashMap;
 
+use self::choose::Chooser;
 use self::moment::Moment;
 use self::observe::Observer;
-use super::choose::Chooser;
-use super::corpus::Feature;
-use super::plan::{Move, Plan, enclave_of, with_enclave};
-use super::script::{Event, Item, RegSet, Script, Value};
-use super::target::Target;
-use super::vault::Vault;
+use self::shadow::{Shade, Shadow};
+use self::vault::Vault;
+use crate::attack::base::feature::Feature;
+use crate::attack::base::plan::{Move, Plan, enclave_of, with_enclave};
+use crate::attack::base::puzzle::Puzzle;
+use crate::attack::base::script::{Event, Item, RegSet, Script, Value};
+use crate::attack::study::target::Target;
 use crate::contracts::exposes;
 
 mod call;
+mod choose;
+mod enclave;
 mod moment;
 mod observe;
+mod repeat;
+mod role;
+mod shadow;
+mod vault;
 
 /// What came of a plan.
 pub struct Outcome {
@@ -80,23 +89,18 @@ struct Player<'a> {
     renumbered: Vec<(u32, u32)>,
     observer: Observer,
     tried: Tried,
+    /// Only for a run that is to make a puzzle.
+    shadow: Option<Shadow>,
+    is_looping: bool,
+    /// The steps in rounds that the script leaves out. The budget does not count them.
+    looped_steps: u64,
+    /// What was at each address that the latest round of a loop wrote.
+    overwritten: FxHashMap<u32, Word>,
 }
 
 pub fn play(target: &Target, plan: &[Move], rng: Option<Rng>) -> Outcome {
-    let mut player = Player {
-        target,
-        machine: target.start.clone(),
-        moment: Moment::default(),
-        vault: Vault::new(target),
-        rng,
-        done: Vec::new(),
-        renumbered: Vec::new(),
-        observer: Observer::default(),
-        tried: Tried::default(),
-    };
-    let end = player
-        .enter(RegSet::ALL)
-        .and_then(|()| plan.iter().try_for_each(|step| player.make(&player.renumber(step))));
+    let mut player = Player::new(target, rng);
+    let end = player.play(plan);
     let is_violation = matches!(end, Err(End::Violation));
     let forgeries =
         player.vault.script.events.iter().filter(|event| matches!(event, Event::Seal { .. })).count() as u64;
@@ -114,7 +118,37 @@ pub fn play(target: &Target, plan: &[Move], rng: Option<Rng>) -> Outcome {
     }
 }
 
+/// Plays `plan` as it stands. Gives what was really done, and the branches that its inputs decided.
+pub fn puzzle(target: &Target, plan: &[Move]) -> (Plan, Puzzle) {
+    let mut player = Player { shadow: Some(Shadow::default()), ..Player::new(target, None) };
+    _ = player.play(plan);
+    (player.done, player.shadow.unwrap_or_default().puzzle)
+}
+
 impl<'a> Player<'a> {
+    fn new(target: &'a Target<'a>, rng: Option<Rng>) -> Player<'a> {
+        Player {
+            target,
+            machine: target.start.clone(),
+            moment: Moment::default(),
+            vault: Vault::new(target),
+            rng,
+            done: Vec::new(),
+            renumbered: Vec::new(),
+            observer: Observer::default(),
+            tried: Tried::default(),
+            shadow: None,
+            is_looping: false,
+            looped_steps: 0,
+            overwritten: FxHashMap::default(),
+        }
+    }
+
+    fn play(&mut self, plan: &[Move]) -> Turn {
+        self.enter(RegSet::ALL)?;
+        plan.iter().try_for_each(|step| self.make(&self.renumber(step)))
+    }
+
     fn make(&mut self, step: &Move) -> Turn {
         match step {
             _ if self.target.deadline.has_passed() => Err(End::Cut),
@@ -127,7 +161,9 @@ impl<'a> Player<'a> {
                 else {
                     return Ok(());
                 };
-                self.done.push(Move::Store { addr: *addr, word: self.vault.script.word(&item) });
+                let word = self.vault.script.word(&item);
+                self.shade(0, &word, |shadow, shade| shadow.set_cell(*addr, shade));
+                self.done.push(Move::Store { addr: *addr, word });
                 self.judge(&item).and_then(|()| self.store(*addr, item)).and_then(|()| self.judge_stable())
             }
             Move::Forge(word) => {
@@ -137,6 +173,7 @@ impl<'a> Player<'a> {
             Move::Init { code, data, enclave } => self.init(code, *data, *enclave),
             Move::Deinit { keys } => self.deinit(*keys),
             Move::Call(call) => self.call(call),
+            Move::Repeat(repeat) => self.repeat(*repeat),
         }
     }
 
@@ -154,6 +191,22 @@ impl<'a> Player<'a> {
         step
     }
 
+    /// Makes `word`, which the move in hand passes as its input `index`, an input of the puzzle.
+    fn shade(&mut self, index: usize, word: &Word, place: impl FnOnce(&mut Shadow, Shade)) {
+        let Some(shadow) = &mut self.shadow else { return };
+        let can_seal =
+            word.as_sealed().is_none_or(|(otype, _)| self.vault.authority(Perm::S, otype).is_some());
+        let is_adjustable = can_seal
+            && !self.target.is_callback(word)
+            && word.fields().is_some_and(|cap| cap.perm != Perm::E && !cap.perm.is_sealing());
+        let shade = if self.is_looping {
+            Shade::default()
+        } else {
+            shadow.input((self.done.len(), index), word, is_adjustable)
+        };
+        place(shadow, shade);
+    }
+
     fn chooser(&mut self) -> Option<Chooser<'_>> {
         Some(Chooser {
             target: self.target,
@@ -169,6 +222,7 @@ impl<'a> Player<'a> {
         if self.target.judge.has_predicates() {
             self.moment = Moment::of(&self.machine);
         }
+        self.shadow.iter_mut().for_each(|shadow| shadow.enter(self.target, &self.machine));
         self.vault.enter(&self.machine, pc, written);
         self.observer.holdings(self.target, &self.machine, &self.vault);
         self.judge_stable()?;
@@ -226,70 +280,6 @@ impl<'a> Player<'a> {
             let lowest = &mut self.vault.script.lowest_data;
             *lowest = Some(lowest.map_or(addr, |lowest| lowest.min(addr)));
         }
-    }
-
-    fn init(&mut self, code: &Range<u32>, data: Cap, planned: Option<u32>) -> Turn {
-        let Some((source, _)) = self.vault.source_of(Cap::new(Perm::RX, code.start, code.end, code.start))
-        else {
-            return Ok(());
-        };
-        let caps = [Cap::new(Perm::RX, code.start, code.end, source.addr), data];
-        Reg::general().for_each(|reg| _ = self.machine.set(Place::Reg(reg), Word::ZERO));
-        let holders = caps.iter().flat_map(|cap| self.machine.holders(&cap.range()));
-        let holders: Vec<u32> = holders
-            .filter_map(|place| if let Place::Mem(addr) = place { Some(addr) } else { None })
-            .collect();
-        let is_clear_of_code = caps.iter().all(|cap| !Word::from(*cap).overlaps(&self.target.body));
-        if !is_clear_of_code || !holders.iter().all(|&addr| self.can_write(addr)) {
-            return Ok(());
-        }
-        let [Some(code_value), Some(data_value)] = caps.map(|cap| self.vault.obtain_value(&cap.into()))
-        else {
-            return Ok(());
-        };
-
-        let index = self.machine.enclave_counter();
-        self.done.push(Move::Init { code: code.clone(), data, enclave: Some(index) });
-        self.renumbered.extend(planned.map(|planned| (planned, index)));
-        holders.into_iter().try_for_each(|addr| self.store(addr, Item::Int(Int::ZERO)))?;
-        for cap in caps {
-            self.vault.surrender(&cap.range());
-            self.note_data(cap.base);
-        }
-        let sentry = Cap::new(Perm::E, code.start, code.end, code.start + 1).into();
-        let sentry =
-            self.vault.script.make(sentry, |out| Event::Init { out, code: code_value, data: data_value });
-        self.vault.keep(sentry);
-        self.perform(&caps, |regs| Instr::EInit(regs[0], regs[1]))?;
-
-        let is_genuine = self.target.is_genuine(&self.machine.enclave(index).identity);
-        *(if is_genuine { &mut self.tried.genuine_enclaves } else { &mut self.tried.rogue_enclaves }) += 1;
-        self.observer.rogues.extend((!is_genuine).then_some(index));
-        self.observer.holdings(self.target, &self.machine, &self.vault);
-        Ok(())
-    }
-
-    fn deinit(&mut self, keys: Cap) -> Turn {
-        let is_live = self.machine.owner(keys.base).is_some_and(|enclave| enclave.is_live);
-        let Some(value) = is_live.then(|| self.vault.obtain_value(&keys.into())).flatten() else {
-            return Ok(());
-        };
-        self.done.push(Move::Deinit { keys });
-        self.vault.script.events.push(Event::Deinit { keys: value });
-        self.tried.deinitialisations += 1;
-        self.perform(&[keys], |regs| Instr::EDeinit(regs[0]))
-    }
-
-    /// Has the machine run one instruction for the adversary, on registers that hold `operands`.
-    fn perform(&mut self, operands: &[Cap], instr: impl FnOnce(&[Reg]) -> Instr) -> Turn {
-        let (regs, addr): (Vec<Reg>, u32) =
-            (Reg::general().take(operands.len()).collect(), self.target.body.start);
-        regs.iter().zip(operands).for_each(|(&reg, &cap)| _ = self.machine.set(Place::Reg(reg), cap.into()));
-        self.machine.set(Place::Reg(Reg::PC), Cap::new(Perm::RX, addr, addr + 1, addr).into());
-        let displaced = self.machine.set(Place::Mem(addr), instr(&regs).encode().into());
-        let step = self.machine.step().filter(|_| self.machine.is_running()).ok_or(End::Stopped)?;
-        self.machine.set(Place::Mem(addr), displaced);
-        self.target.judge.step(&self.machine, &step).map_or(Ok(()), |_| Err(End::Violation))
     }
 }
 

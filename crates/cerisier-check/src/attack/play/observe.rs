@@ -8,10 +8,10 @@ use cerisier_emu::{Machine, Place, Step};
 use cerisier_isa::{Instr, Int, Opcode, Operand, Perm, Word};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
-use crate::attack::corpus::{Feature, Kind};
-use crate::attack::plan::enclave_of;
-use crate::attack::target::Target;
-use crate::attack::vault::Vault;
+use super::vault::Vault;
+use crate::attack::base::feature::{Feature, Kind};
+use crate::attack::base::plan::enclave_of;
+use crate::attack::study::target::Target;
 
 const MAX_COMPARISONS: usize = 48;
 

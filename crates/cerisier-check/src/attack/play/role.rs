@@ -3,7 +3,7 @@
 use cerisier_emu::Machine;
 use cerisier_isa::{Instr, Reg};
 
-use super::script::RegSet;
+use crate::attack::base::script::RegSet;
 
 /// How far ahead to read, straight through any conditional jump.
 const HORIZON: u32 = 40;

@@ -8,8 +8,8 @@ use std::ops::Range;
 use cerisier_emu::Machine;
 use cerisier_isa::{Cap, Perm, Reg, Word};
 
-use super::script::{Event, Item, RegSet, Script, Value};
-use super::target::Target;
+use crate::attack::base::script::{Event, Item, RegSet, Script, Value};
+use crate::attack::study::target::Target;
 use crate::contracts::{Reach, Route};
 
 /// More than this many words help no search, and slow it.
@@ -35,7 +35,36 @@ pub struct Held {
     pub entry: usize,
 }
 
+/// A point in a run that the script can be taken back to.
+pub struct Mark {
+    held: Vec<Held>,
+    values: usize,
+    events: usize,
+    entries: usize,
+    callbacks: u32,
+}
+
 impl<'a> Vault<'a> {
+    pub fn mark(&self) -> Mark {
+        let (values, events) = (self.script.values.len(), self.script.events.len());
+        Mark {
+            held: self.held.clone(),
+            values,
+            events,
+            entries: self.entries.len(),
+            callbacks: self.callbacks,
+        }
+    }
+
+    /// Forgets all that has been done and received since `mark`.
+    pub fn rewind(&mut self, mark: &Mark) {
+        self.held.clone_from(&mark.held);
+        self.script.values.truncate(mark.values);
+        self.script.events.truncate(mark.events);
+        self.entries.truncate(mark.entries);
+        self.callbacks = mark.callbacks;
+    }
+
     pub fn new(target: &'a Target<'a>) -> Vault<'a> {
         Vault {
             target,

@@ -6,9 +6,9 @@ use cerisier_emu::{Change, Enclave, Machine, Place, Step};
 use cerisier_image::Adversary;
 use cerisier_isa::{Cap, Instr, Perm, Reg, Word};
 
-use super::deadline::Deadline;
-use super::plan::{Call, Move, Plan};
-use super::target::{MAX_STEPS, callback, runs_in};
+use super::stage::{MAX_STEPS, callback, runs_in};
+use crate::attack::base::deadline::Deadline;
+use crate::attack::base::plan::{Call, Move, Plan};
 
 const MAX_MOVES: usize = 200;
 const MAX_INPUTS: usize = 64;

@@ -7,14 +7,13 @@ use cerisier_emu::{Limits, Machine, Place};
 use cerisier_image::{Adversary, Contract, Image, Term};
 use cerisier_isa::{Cap, Instr, Int, Opcode, Operand, Perm, Reg, Word};
 
-use super::deadline::Deadline;
-use super::plan::OWN_ENCLAVE_WORDS;
 use super::sample::Sample;
+use super::stage::{MAX_STEPS, callback, runs_in};
 use crate::Unfit;
+use crate::attack::base::deadline::Deadline;
+use crate::attack::base::plan::OWN_ENCLAVE_WORDS;
 use crate::contracts::Judge;
 
-/// The most steps before the adversary first gets control, and in a run of the sample.
-pub const MAX_STEPS: u64 = 10_000_000;
 /// The steps that every run may take, besides four times those of the sample.
 const MIN_BUDGET: u64 = 20_000;
 const MAX_SCRATCH: u32 = 64;
@@ -180,16 +179,6 @@ impl<'a> Target<'a> {
     pub fn own_enclave_base(&self) -> u32 {
         self.adversary.code_end.saturating_sub(OWN_ENCLAVE_WORDS)
     }
-}
-
-/// Whether `pc` is about to run an instruction in `code`.
-#[inline]
-pub fn runs_in(pc: Cap, code: &Range<u32>) -> bool {
-    code.contains(&pc.addr) && pc.perm.can_execute() && pc.in_bounds()
-}
-
-pub fn callback(body: &Range<u32>, perm: Perm) -> Cap {
-    Cap::new(perm, body.start, body.end, body.start)
 }
 
 /// The machine when the adversary gets control or a contract breaks, and the addresses that ran until then.

@@ -3,8 +3,8 @@
 use cerisier_isa::{Instr, Reg};
 
 use super::Lowering;
-use crate::attack::link::{Label, Line};
-use crate::attack::script::{Event, Item, Jump, RegSet, Script, Value};
+use crate::attack::base::script::{Event, Item, Jump, RegSet, Script, Value};
+use crate::attack::compile::link::{Label, Line};
 
 /// What a register or a cell holds. A capability is moved in place as needed, so its address is tracked here.
 #[derive(Clone)]

@@ -1,0 +1,4 @@
+//! The fourth layer: keeps the plans that reached something new, and makes more from them.
+
+pub mod corpus;
+pub mod mutate;

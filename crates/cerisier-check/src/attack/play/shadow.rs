@@ -1,0 +1,292 @@
+//! Follows how the adversary's integers and addresses flow through one run, to make a [`Puzzle`] of it.
+//!
+//! The prover's engine takes every path with unknown words. This takes one path with known words, and the same solver.
+
+use cerisier_arith::{Atom, Linear, Number, number};
+use cerisier_emu::Machine;
+use cerisier_image::{Condition, Field, Term};
+use cerisier_isa::{Instr, Operand, Operator, Perm, Reg, Word};
+use rustc_hash::FxHashMap;
+
+use crate::attack::base::plan::read_field;
+use crate::attack::base::puzzle::{Branch, Input, Puzzle};
+use crate::attack::study::target::Target;
+
+const MAX_INPUTS: usize = 128;
+const MAX_BRANCHES: usize = 512;
+/// The contracts, and the addresses that they name, that are aimed at.
+const MAX_GOALS: usize = 16;
+
+/// By how much a word changes with the inputs: its value or address, its base and its end.
+pub type Shade = [Linear; 3];
+
+/// A word of the run, with its shade.
+#[derive(Clone, Default)]
+struct Shaded(Word, Shade);
+
+#[derive(Default)]
+pub struct Shadow {
+    pub puzzle: Puzzle,
+    registers: FxHashMap<Reg, Shade>,
+    cells: FxHashMap<u32, Shade>,
+    /// The words that the adversary has received and cannot change, as it may pass them back.
+    sealed: FxHashMap<Word, Shade>,
+}
+
+fn scalar(change: Linear) -> Shade {
+    [change, Linear::default(), Linear::default()]
+}
+
+fn is_fixed(change: &Linear) -> bool {
+    change.constant().is_some()
+}
+
+impl Shaded {
+    /// The value of a field, as a term over the inputs.
+    fn term(&self, field: usize) -> Option<Linear> {
+        Some(&self.1[field] + number(&read_field(&self.0, field)?))
+    }
+
+    fn int(&self) -> Option<Linear> {
+        self.term(0).filter(|_| self.0.is_int())
+    }
+}
+
+impl Shadow {
+    /// Makes `word` an input. A capability's fields are inputs only if the adversary can adjust them.
+    pub fn input(&mut self, (step, index): (usize, usize), word: &Word, is_adjustable: bool) -> Shade {
+        if let Some(shade) = self.sealed.get(word) {
+            return shade.clone();
+        }
+        let fields = if word.is_int() {
+            1
+        } else if is_adjustable {
+            3
+        } else {
+            0
+        };
+        std::array::from_fn(|field| {
+            if field >= fields || self.puzzle.inputs.len() >= MAX_INPUTS {
+                return Linear::default();
+            }
+            let change = self.puzzle.facts.fresh();
+            // An address is never negative, and bounds are easiest to come by if they only shrink.
+            match word.fields().map(|cap| [cap.addr, cap.base, cap.end][field]) {
+                Some(_) if field == 1 => self.puzzle.facts.assume(&change.at_least(0)),
+                Some(value) => self.puzzle.facts.assume(&(&change + value).at_least(0)),
+                None => {}
+            }
+            self.puzzle.inputs.push(Input { change: change.clone(), step, index, field, word: word.clone() });
+            change
+        })
+    }
+
+    pub fn set_register(&mut self, reg: Reg, shade: Shade) {
+        self.registers.insert(reg, shade);
+    }
+
+    pub fn set_cell(&mut self, addr: u32, shade: Shade) {
+        self.cells.insert(addr, shade);
+    }
+
+    /// The adversary has control.
+    pub fn enter(&mut self, target: &Target, machine: &Machine) {
+        self.aim(target, machine, None);
+        let received = self.registers.drain().map(|(reg, shade)| (machine.register(reg).clone(), shade));
+        self.sealed.extend(received.filter(|(word, _)| word.as_sealed().is_some()));
+    }
+
+    /// Makes the rounds of a loop an input. Each further one is taken to change memory as the last did.
+    pub fn extrapolate(
+        &mut self,
+        step: usize,
+        rounds: u32,
+        drifts: impl Iterator<Item = (u32, usize, Number)>,
+    ) {
+        let [extra, ..] = self.input((step, 0), &rounds.into(), false);
+        self.puzzle.facts.assume(&(&extra + rounds).at_least(0));
+        for (addr, field, drift) in drifts {
+            let shade = &mut self.cells.entry(addr).or_default()[field];
+            *shade = shade.plus(&drift, &extra);
+        }
+    }
+
+    fn note(&mut self, atom: Atom, is_taken: bool) {
+        if atom.truth().is_none() && self.puzzle.branches.len() < MAX_BRANCHES {
+            // Each variable is 0 in this run.
+            let fact = if atom.relation.holds(atom.term.offset()) { atom } else { !&atom };
+            if self.puzzle.branches.iter().all(|known| known.fact != fact) {
+                self.puzzle.branches.push(Branch { fact, is_taken });
+            }
+        }
+    }
+
+    fn branch(&mut self, atoms: impl IntoIterator<Item = Atom>) {
+        atoms.into_iter().for_each(|atom| self.note(atom, true));
+    }
+
+    fn read(&self, machine: &Machine, operand: impl Into<Operand>) -> Shaded {
+        match operand.into() {
+            Operand::Reg(reg) => {
+                Shaded(machine.register(reg).clone(), self.registers.get(&reg).cloned().unwrap_or_default())
+            }
+            Operand::Imm(int) => Shaded(int.into(), Shade::default()),
+        }
+    }
+
+    /// Follows `instr`, which is about to run.
+    pub fn step(&mut self, target: &Target, machine: &Machine, instr: &Instr) {
+        let operands: Vec<Shaded> = instr.operands().map(|operand| self.read(machine, operand)).collect();
+        let shade = self.effect(target, instr, &operands).unwrap_or_default();
+        let adjusted =
+            if let Instr::Lea(reg, _) | Instr::Subseg(reg, ..) = *instr { Some(reg) } else { None };
+        match instr.overwrites().or(adjusted).filter(|_| !matches!(instr, Instr::Restrict(..))) {
+            Some(Reg::PC) => self.branch([shade[0].equals(0)]),
+            Some(reg) => self.set_register(reg, shade),
+            None => {}
+        }
+    }
+
+    /// Notes the conditions of `instr`, and gives the shade of its result.
+    fn effect(&mut self, target: &Target, instr: &Instr, operands: &[Shaded]) -> Option<Shade> {
+        let operator = match (instr, operands) {
+            (Instr::Mov(..) | Instr::Seal(..) | Instr::Unseal(..), [.., source]) => {
+                return Some(source.1.clone());
+            }
+            (Instr::GetA(..), [_, cap]) => return Some(scalar(cap.1[0].clone())),
+            (Instr::GetB(..), [_, cap]) => return Some(scalar(cap.1[1].clone())),
+            (Instr::GetE(..), [_, cap]) => return Some(scalar(cap.1[2].clone())),
+            (Instr::Jnz(..), [_, condition]) => {
+                self.branch([condition.int()?.equals(0)]);
+                return None;
+            }
+            (Instr::Lea(..), [cap, offset]) => {
+                let addr = cap.term(0)? + offset.int()?;
+                self.branch([addr.at_least(0), addr.at_most(target.image.addr_max)]);
+                return Some([addr.slope(), cap.1[1].clone(), cap.1[2].clone()]);
+            }
+            (Instr::Subseg(..), [cap, base, end]) => {
+                self.branch([
+                    base.int()?.at_least(cap.term(1)?),
+                    end.int()?.at_least(0),
+                    end.int()?.at_most(cap.term(2)?),
+                ]);
+                for &addr in target.watched.iter().take(MAX_GOALS) {
+                    self.note(end.int()?.at_most(addr), false);
+                }
+                return Some([cap.1[0].clone(), base.1[0].clone(), end.1[0].clone()]);
+            }
+            (Instr::Load(..), [_, cap]) => {
+                return self.access(target, cap).and_then(|addr| self.cells.get(&addr).cloned());
+            }
+            (Instr::Store(..), [cap, word]) => {
+                let addr = self.access(target, cap)?;
+                self.set_cell(addr, word.1.clone());
+                return None;
+            }
+            (Instr::Add(..), _) => Operator::Add,
+            (Instr::Sub(..), _) => Operator::Sub,
+            (Instr::Lt(..), _) => Operator::Lt,
+            (Instr::Mul(..), _) => Operator::Mul,
+            (Instr::Div(..), _) => Operator::Div,
+            (Instr::Rem(..), _) => Operator::Rem,
+            (Instr::Mod(..), _) => Operator::Mod,
+            _ => return None,
+        };
+        self.compute(operator, &operands[1], &operands[2], true).map(scalar)
+    }
+
+    fn access(&mut self, target: &Target, cap: &Shaded) -> Option<u32> {
+        let (exact, addr) = (cap.0.as_cap().filter(|cap| Perm::RO.flows_to(cap.perm))?, cap.term(0)?);
+        let watched = target.watched.iter().filter(|watched| exact.range().contains(watched));
+        watched.take(MAX_GOALS).for_each(|&watched| self.note(addr.equals(watched), false));
+        self.branch([addr.at_least(cap.term(1)?), addr.below(cap.term(2)?)]);
+        // What lies at another address is not followed, but memory of the adversary's own can be moved along.
+        if exact.in_bounds() && !target.adversary.region().contains(&exact.addr) {
+            self.branch([addr.equals(exact.addr)]);
+        }
+        Some(exact.addr)
+    }
+
+    /// The change in `x operator y`.
+    fn compute(&mut self, operator: Operator, x: &Shaded, y: &Shaded, is_taken: bool) -> Option<Linear> {
+        let (left, right) = (x.int()?, y.int()?);
+        if is_fixed(&left) && is_fixed(&right) {
+            return None;
+        }
+        let comparison = match operator {
+            Operator::Add => return Some((left + right).slope()),
+            Operator::Sub => return Some((left - right).slope()),
+            Operator::Mul if is_fixed(&left) => return Some(right.slope() * left.offset().clone()),
+            Operator::Mul | Operator::Div | Operator::Rem | Operator::Mod => {
+                self.note(right.slope().equals(0), is_taken);
+                return self.scale(operator, &left, right.offset(), is_taken);
+            }
+            Operator::Eq | Operator::Ne => left.equals(right),
+            Operator::Lt | Operator::Ge => left.below(right),
+            Operator::Le | Operator::Gt => left.at_most(right),
+            _ => return None,
+        };
+        self.note(comparison, is_taken);
+        None
+    }
+
+    fn scale(&mut self, operator: Operator, x: &Linear, y: &Number, is_taken: bool) -> Option<Linear> {
+        if operator == Operator::Mul {
+            return Some(x.slope() * y.clone());
+        }
+        if *y <= Number::ZERO || self.puzzle.branches.len() >= MAX_BRANCHES || is_fixed(x) {
+            return None;
+        }
+        if operator != Operator::Mod {
+            self.note(x.below(0), is_taken);
+        }
+        let sign = if operator != Operator::Mod && *x.offset() < Number::ZERO { -1 } else { 1 };
+        // The quotient changes by a new variable, and the remainder by the rest.
+        let (x, quotient) = (x * sign, self.puzzle.facts.fresh());
+        let remainder = x.slope().plus(&-y, &quotient) + ((x.offset() % y) + y) % y;
+        [remainder.at_least(0), remainder.below(y)].iter().for_each(|fact| self.puzzle.facts.assume(fact));
+        Some(if operator == Operator::Div { quotient } else { remainder.slope() } * sign)
+    }
+
+    /// Notes each comparison in the contracts, as something to turn round. `sealed` has what was just sealed.
+    pub fn aim(&mut self, target: &Target, machine: &Machine, sealed: Option<Reg>) {
+        let it = sealed
+            .map(|reg| self.read(machine, reg))
+            .and_then(|Shaded(word, shade)| Some(Shaded(word.fields()?.into(), shade)));
+        for clause in target.image.contracts.iter().take(MAX_GOALS) {
+            let data =
+                clause.item.identity().filter(|_| clause.item.needs_adversary()).and_then(|identity| {
+                    let enclave = machine.enclaves().iter().find(|enclave| enclave.identity == *identity)?;
+                    Some(Shaded(enclave.data_capability().into(), Shade::default()))
+                });
+            clause
+                .item
+                .condition()
+                .into_iter()
+                .for_each(|condition| self.evaluate(condition, machine, data.as_ref().or(it.as_ref())));
+        }
+    }
+
+    fn evaluate(&mut self, condition: &Condition, machine: &Machine, it: Option<&Shaded>) {
+        condition.fold(|index, term, operands: &mut [Option<Shaded>]| {
+            let words: Vec<_> = operands.iter().map(|operand| Some(operand.as_ref()?.0.clone())).collect();
+            let change = match (term, &*operands) {
+                (Term::It, _) => return it.cloned(),
+                (Term::Reg(reg), _) => return Some(self.read(machine, *reg)),
+                (Term::Mem, [Some(addr)]) => {
+                    let addr = addr.0.as_int()?.to_u32()?;
+                    let shade = self.cells.get(&addr).filter(|_| !condition.is_past(index));
+                    return Some(Shaded(machine.memory(addr).clone(), shade.cloned().unwrap_or_default()));
+                }
+                (Term::Field(Field::Addr), [Some(cap)]) => Some(cap.1[0].clone()),
+                (Term::Field(Field::Base), [Some(cap)]) => Some(cap.1[1].clone()),
+                (Term::Field(Field::End), [Some(cap)]) => Some(cap.1[2].clone()),
+                (Term::Negate, [Some(x)]) => Some(-&x.1[0]),
+                (Term::Binary(operator), [Some(x), Some(y)]) => self.compute(*operator, x, y, false),
+                _ => None,
+            };
+            Some(Shaded(term.apply(&words)?, scalar(change.unwrap_or_default())))
+        });
+    }
+}
