@@ -26,6 +26,10 @@ bench *groups:
 bench-attack:
     cargo bench --bench attack
 
+# Measure the verdicts of `prove` on the sound and flawed programs
+bench-verdicts:
+    cargo bench --bench verdicts
+
 # Check that no mutant of an example is both proved and broken
 mutants count="5400" first_seed="0":
     cargo bench --bench mutants -- {{count}} {{first_seed}}

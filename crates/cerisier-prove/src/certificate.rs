@@ -72,6 +72,8 @@ pub enum Loc {
     Data(usize),
     /// 1 once the adversary has the gift, and 0 before.
     Given(Gift),
+    /// The highest address in such a token that the adversary has, as of a serial number.
+    Highest(Gift),
     /// 1 once an enclave has run `edeinit`, and 0 before.
     Retired(usize),
     /// Holds nothing. It puts a contract in the part that has all that it reads.

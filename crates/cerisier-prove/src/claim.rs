@@ -80,6 +80,8 @@ pub enum Hint {
     Witness(Task, Gift),
     /// A `subseg` cut something writable out of this range, on a path that uses private state.
     Allocation(u32, Range<u32>),
+    /// This memory is given away after boot.
+    Handover(Range<u32>),
     /// An access went to this offset of a block.
     Field { site: u32, offset: u32 },
     /// An access went to these cells, through a capability that ends at `limit`.

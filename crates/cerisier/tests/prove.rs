@@ -71,6 +71,19 @@ fn each_flaw_has_an_exploit_and_no_proof() {
 }
 
 #[test]
+fn attack_solves_guards_runs_loops_and_writes_with_einit() {
+    let wanted =
+        ["linear guards", "builds up", "one call late", "`einit` writes", "word planted", "otype beside"];
+    let flaws: Vec<_> = systems().into_iter().flat_map(|system| system.flaws).collect();
+    wanted.par_iter().for_each(|kind| {
+        let folder = with(&flaws.iter().find(|flaw| flaw.title.contains(kind)).unwrap().source);
+        let found = ["1", "2"]
+            .map(|jobs| folder.run(&format!("attack program.s --runs 50000 --jobs {jobs}")).exits(4).stdout);
+        assert_eq!(found[0], found[1], "{kind}");
+    });
+}
+
+#[test]
 fn no_mutant_is_both_proved_and_broken() {
     let programs = sound_programs();
     let fates = (0..3 * programs.len()).into_par_iter().map(|seed| {

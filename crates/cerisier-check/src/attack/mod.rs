@@ -35,8 +35,10 @@ pub use self::play::Tried;
 
 use self::base::deadline::Deadline;
 use self::base::plan::{Plan, cost};
+use self::base::tuning::{BACKLOG, PATIENCE_PRICE};
+use self::breed::backlog::Backlog;
 use self::breed::corpus::Corpus;
-use self::breed::mutate;
+use self::breed::mutate::{Offspring, vary};
 use self::compile::shrink;
 use self::play::{Outcome, play};
 use self::study::target::Target;
@@ -77,7 +79,11 @@ pub struct Search<'a> {
     target: Target<'a>,
     seed: u64,
     corpus: Corpus,
+    backlog: Backlog,
     summary: Summary,
+    spent_on_loops: u64,
+    /// The moves of the latest plan that was compiled.
+    shortest_plan: usize,
 }
 
 /// How far a search has got.
@@ -130,7 +136,15 @@ impl<'a> Search<'a> {
         let (corpus, instructions) = (Corpus::new(&target), target.instructions.len());
         let progress =
             Progress { instructions, reached: instructions - corpus.unreached.len(), ..Progress::default() };
-        Ok(Search { target, seed, corpus, summary: Summary { progress, ..Summary::default() } })
+        Ok(Search {
+            target,
+            seed,
+            corpus,
+            backlog: Backlog::default(),
+            spent_on_loops: 0,
+            shortest_plan: usize::MAX,
+            summary: Summary { progress, ..Summary::default() },
+        })
     }
 
     /// Tries up to `runs` adversaries, until one is found or `should_stop` says so.
@@ -140,9 +154,9 @@ impl<'a> Search<'a> {
         should_stop: &(dyn Fn() -> bool + Sync),
         report: &mut dyn FnMut(Progress),
     ) -> Summary {
-        let Search { target, seed, corpus, summary } = self;
-        Search { target: Target { deadline: Deadline(should_stop), ..target }, seed, corpus, summary }
-            .search(runs, report)
+        let Search { target, seed, corpus, backlog, summary, spent_on_loops, shortest_plan } = self;
+        let target = Target { deadline: Deadline(should_stop), ..target };
+        Search { target, seed, corpus, backlog, summary, spent_on_loops, shortest_plan }.search(runs, report)
     }
 
     fn search(mut self, runs: u64, report: &mut dyn FnMut(Progress)) -> Summary {
@@ -159,12 +173,16 @@ impl<'a> Search<'a> {
             }
             let first = self.summary.progress.runs;
             let numbers = first..runs.min(first.saturating_add(BATCH));
-            let outcomes = numbers
+            let (mut rng, patient) = (self.rng(!first), self.patient_runs().min(BATCH));
+            let waiting: Vec<Plan> =
+                (0..patient).filter(|_| BACKLOG.hit(&mut rng)).filter_map(|_| self.backlog.take()).collect();
+            let (outcomes, deferred): (Vec<_>, Vec<_>) = numbers
                 .into_par_iter()
                 .filter(|_| !deadline.has_passed())
-                .map(|number| self.attempt(number))
-                .filter(|outcome| !outcome.is_cut)
-                .collect();
+                .map(|number| self.attempt(number, waiting.get((number - first) as usize)))
+                .filter(|(outcome, _)| !outcome.is_cut)
+                .unzip();
+            deferred.into_iter().flatten().for_each(|(site, plan)| self.backlog.add(site, plan));
             self.digest(outcomes);
             report(self.summary.progress);
         }
@@ -172,20 +190,37 @@ impl<'a> Search<'a> {
         Summary { unreached: ranges(&self.corpus.unreached), ..self.summary }
     }
 
-    fn attempt(&self, number: u64) -> Outcome {
+    /// Plays `waiting`, or else a new plan. Also gives any plan that must wait for a patient run.
+    fn attempt(&self, number: u64, waiting: Option<&Plan>) -> (Outcome, Option<(u32, Plan)>) {
         if number == 0 {
-            return play(&self.target, &self.target.sample.plan, None);
+            return (play(&self.target, &self.target.sample.plan, None), None);
         }
-        let mut rng = Rng::with_seed(Rng::with_seed(self.seed).u64(..) ^ Rng::with_seed(number).u64(..));
-        let plan = mutate::vary(&self.target, &self.corpus, &mut rng);
-        play(&self.target, &plan, Some(rng))
+        let (mut rng, is_patient) = (self.rng(number), number % BATCH < self.patient_runs());
+        let Offspring { plan, deferred } = match waiting {
+            Some(plan) => Offspring { plan: plan.clone(), deferred: None },
+            None => vary(&self.target, &self.corpus, is_patient, &mut rng),
+        };
+        (play(&self.target, &plan, Some(rng)), deferred)
+    }
+
+    fn rng(&self, number: u64) -> Rng {
+        Rng::with_seed(Rng::with_seed(self.seed).u64(..) ^ Rng::with_seed(number).u64(..))
+    }
+
+    /// How many runs of the next batch may have long loops.
+    fn patient_runs(&self) -> u64 {
+        self.summary.progress.steps.saturating_sub(self.spent_on_loops) / PATIENCE_PRICE
     }
 
     fn digest(&mut self, outcomes: Vec<Outcome>) {
+        self.spent_on_loops += self.patient_runs().min(BATCH) * PATIENCE_PRICE;
         let mut successes: Vec<&Plan> =
             outcomes.iter().filter(|outcome| outcome.is_violation).map(|outcome| &outcome.plan).collect();
         successes.sort_by_key(|plan| (plan.len(), cost(plan)));
+        // Compiling is slow, so once there is an adversary, only a plan that is shorter than the last gets a try.
+        successes.retain(|plan| self.summary.finding.is_none() || plan.len() < self.shortest_plan);
         successes.truncate(CANDIDATES);
+        self.shortest_plan = successes.first().map_or(self.shortest_plan, |plan| plan.len());
         let findings: Vec<_> = successes.par_iter().map(|plan| shrink::exploit(&self.target, plan)).collect();
         let Summary { finding, progress, tried, unconfirmed, exhausted, .. } = &mut self.summary;
         *unconfirmed += findings.iter().filter(|finding| finding.is_none()).count() as u64;
@@ -197,6 +232,7 @@ impl<'a> Search<'a> {
         for outcome in outcomes {
             progress.runs += 1;
             progress.steps += outcome.steps;
+            self.spent_on_loops += 2 * outcome.looped_steps;
             *tried += outcome.tried;
             *exhausted += u64::from(outcome.is_exhausted);
             self.corpus.consider(outcome);

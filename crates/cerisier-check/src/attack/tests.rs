@@ -74,9 +74,9 @@ fn the_solver_finds_the_rounds_and_then_the_argument() {
     let image = image();
     let (target, mut rng) = (target(&image), Rng::with_seed(0));
     let (played, first) = puzzle(&target, &plan(&target, 3, 0));
-    let (played, second) = puzzle(&target, &first.solve(&played, &mut rng).unwrap());
+    let (played, second) = puzzle(&target, &first.solve(&played, &mut rng).unwrap().0);
     let mut solutions = (0..20).filter_map(|_| second.solve(&played, &mut rng));
-    assert!(solutions.any(|solved| play(&target, &solved, None).is_violation));
+    assert!(solutions.any(|(solved, _)| play(&target, &solved, None).is_violation));
 }
 
 #[test]

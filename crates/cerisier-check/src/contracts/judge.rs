@@ -135,7 +135,7 @@ impl<'a> Judge<'a> {
             .filter(|_| self.needs_adversary && machine.untrusted_has_control())?;
         // The adversary's own steps cannot widen its reach, unless they bring it another `pc`.
         let is_own = step.and_then(|step| step.pc.as_cap()).is_some_and(|earlier| {
-            adversary.item.code().contains(&earlier.addr)
+            adversary.item.region().contains(&earlier.addr)
                 && machine.pc().is_some_and(|pc| Cap { addr: pc.addr, ..earlier } == pc)
         });
         self.stable(machine).or_else(|| (!is_own).then(|| self.privacy(machine))?)

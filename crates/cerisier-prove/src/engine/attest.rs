@@ -148,7 +148,7 @@ impl Path<'_> {
                     return stuck("a token is not sealed");
                 };
                 self.require(token.otype.equals(&otype))?;
-                self.witness(gift)?;
+                self.witness_token(gift, &token.inner.addr)?;
                 token.inner
             }
         };
@@ -302,8 +302,7 @@ impl Path<'_> {
     }
 
     fn require_live(&mut self, enclave: usize) -> Step {
-        let flag = self.read(Loc::Retired(enclave))?;
-        let flag = self.as_int(&flag)?;
+        let flag = self.ghost(Loc::Retired(enclave))?;
         self.require(flag.equals(0))
     }
 

@@ -8,7 +8,7 @@ use cerisier_isa::{Perm, overlap};
 
 use super::path::{End, Path, Step, stuck};
 use crate::certificate::{Gift, Loc, Node, Power};
-use crate::claim::{Breach, Claim, Impasse};
+use crate::claim::{Breach, Claim, Hint, Impasse};
 use crate::word::{Cap, Fill, Origin, Owner, Piece, Sealed, Word};
 
 impl Path<'_> {
@@ -73,11 +73,22 @@ impl Path<'_> {
         if self.layout().witnesses.contains(&(self.task, gift))
             && self.layout().homes.contains_key(&Loc::Given(gift))
         {
-            let flag = self.read(Loc::Given(gift))?;
-            let flag = self.as_int(&flag)?;
+            let flag = self.ghost(Loc::Given(gift))?;
             return self.require(flag.equals(1));
         }
         self.notes.witnessed.insert(gift);
+        Ok(())
+    }
+
+    /// The same for a token, whose address is then no higher than any that has been given out.
+    pub fn witness_token(&mut self, gift: Gift, addr: &Linear) -> Step {
+        self.witness(gift)?;
+        if self.layout().witnesses.contains(&(self.task, gift))
+            && self.layout().homes.contains_key(&Loc::Highest(gift))
+        {
+            let highest = self.ghost(Loc::Highest(gift))?;
+            self.require(addr.at_most(highest))?;
+        }
         Ok(())
     }
 
@@ -121,6 +132,9 @@ impl Path<'_> {
             Origin::Image => {
                 let range = self.hull(&cap.base, &cap.end)?;
                 self.confirm_privacy(&range);
+                if can_write && !self.is_booting && self.site.is_some_and(|site| !range.contains(&site)) {
+                    self.hint(Hint::Handover(range.clone()));
+                }
                 for (power, is_given) in
                     [(Power::Read, true), (Power::Write, can_write), (Power::Execute, can_execute)]
                 {
@@ -224,6 +238,12 @@ impl Path<'_> {
             self.promote(id);
         }
         let gift = Gift::Token(sealed.owner, sealed.site.unwrap_or(0));
+        if self.layout().homes.contains_key(&Loc::Highest(gift)) {
+            let highest = self.ghost(Loc::Highest(gift))?;
+            if self.branch(highest.below(&sealed.inner.addr))? {
+                self.write(Loc::Highest(gift), Word::Int(sealed.inner.addr.clone()))?;
+            }
+        }
         self.give(gift, Some(Word::Sealed(Box::new(Sealed { site: None, ..sealed }))))
     }
 }

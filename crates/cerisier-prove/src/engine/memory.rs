@@ -36,6 +36,12 @@ impl Path<'_> {
         Ok(self.held(loc))
     }
 
+    /// The same for a ghost place that holds an integer.
+    pub fn ghost(&mut self, loc: Loc) -> Step<Linear> {
+        let word = self.read(loc)?;
+        self.as_int(&word)
+    }
+
     /// The word in a place whose part is open.
     pub fn held(&self, loc: Loc) -> Word {
         match (self.places.get(&loc), loc) {

@@ -342,7 +342,7 @@ impl<'a> Path<'a> {
         if self.is_booting {
             return;
         }
-        if touched.iter().any(|loc| !matches!(loc, Loc::Given(_))) {
+        if touched.iter().any(|loc| !matches!(loc, Loc::Given(_) | Loc::Highest(_))) {
             witnessed.iter().for_each(|&gift| self.hint(Hint::Witness(self.task, gift)));
         }
         self.hint(Hint::Together(touched.iter().copied().collect()));

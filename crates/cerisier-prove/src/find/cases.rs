@@ -26,6 +26,7 @@ struct Family {
     blurred: BTreeSet<usize>,
     members: BTreeMap<Key, Member>,
     thresholds: BTreeSet<Number>,
+    has_triples: bool,
 }
 
 /// The constants that a member is known by.
@@ -52,7 +53,13 @@ impl<'a> Cases<'a> {
         let families = self.nodes.entry(node).or_default();
         let index = families.iter().position(|family| family.shape == snapshot.shape).unwrap_or_else(|| {
             let (blurred, members, thresholds) = Default::default();
-            families.push(Family { shape: snapshot.shape.clone(), blurred, members, thresholds });
+            families.push(Family {
+                shape: snapshot.shape.clone(),
+                blurred,
+                members,
+                thresholds,
+                has_triples: self.strategy.is_last_resort,
+            });
             families.len() - 1
         });
         let family = &mut families[index];
@@ -88,7 +95,7 @@ impl Family {
         };
         let states: Vec<_> = [snapshot].into_iter().chain(old.iter().map(|old| states(&old.case))).collect();
         let kept = old.as_ref().map_or(&[][..], |old| &old.case.facts);
-        let case = generalise(&states, kept, rounding, &self.thresholds, fuel)?;
+        let case = generalise(&states, kept, rounding, &self.thresholds, self.has_triples, fuel)?;
         self.members.retain(|_, other| !case.covers(&self::states(&other.case)));
         self.members.insert(key, Member { case, joins });
         Ok(())
@@ -112,7 +119,7 @@ impl Family {
             if group.len() > 1 {
                 let all: Vec<_> = group.iter().map(|member| states(&member.case)).collect();
                 group[0] = Member {
-                    case: generalise(&all, &[], Rounding::Exact, &self.thresholds, fuel)?,
+                    case: generalise(&all, &[], Rounding::Exact, &self.thresholds, self.has_triples, fuel)?,
                     joins: 1,
                 };
             }

@@ -11,6 +11,7 @@ use crate::word::Word;
 
 /// The most slots whose sums and differences are bounded.
 const MAX_PAIRED: usize = 24;
+const MAX_TRIPLED: usize = 6;
 
 /// What becomes of a bound that is new, or no longer holds.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -26,6 +27,7 @@ pub fn generalise(
     kept: &[Fact],
     rounding: Rounding,
     thresholds: &BTreeSet<Number>,
+    has_triples: bool,
     fuel: &Fuel,
 ) -> Result<Case, Exhausted> {
     let Snapshot { shape, values, .. } = &states[0];
@@ -53,7 +55,7 @@ pub fn generalise(
             bounds.insert(-term.slope(), term.offset().clone());
         }
     }
-    let (singles, others) = directions(states, &known, &kept);
+    let (singles, others) = directions(states, &known, &kept, has_triples);
     for (term, is_single) in
         singles.iter().map(|term| (term, true)).chain(others.iter().map(|term| (term, false)))
     {
@@ -86,7 +88,12 @@ fn inequalities(facts: &[Fact]) -> impl Iterator<Item = Atom> {
 }
 
 /// The terms that are worth a bound from above: those of one slot, and the others.
-fn directions(states: &[Snapshot], known: &Facts, kept: &[Atom]) -> (Vec<Linear>, Vec<Linear>) {
+fn directions(
+    states: &[Snapshot],
+    known: &Facts,
+    kept: &[Atom],
+    has_triples: bool,
+) -> (Vec<Linear>, Vec<Linear>) {
     let (mut seen, arbitrary) = (BTreeSet::new(), arbitrary_slots(&states[0].shape));
     let mut direction = |term: Linear| {
         let slope = known.simplify(&term).slope();
@@ -108,7 +115,11 @@ fn directions(states: &[Snapshot], known: &Facts, kept: &[Atom]) -> (Vec<Linear>
         .flat_map(|x| (0..x).map(move |y| (x, y)))
         .filter(are_tied)
         .map(|(x, y)| &paired[x] + &paired[y]);
-    let others = pairs.chain(kept.iter().map(|atom| -&atom.term)).filter_map(direction).collect();
+    let few = if has_triples && singles.len() <= 2 * MAX_TRIPLED { &singles[..] } else { &[] };
+    let triples = (0..few.len())
+        .flat_map(|x| (0..x).flat_map(move |y| (0..y).map(move |z| &few[x] + &few[y] + &few[z])));
+    let others =
+        pairs.chain(triples).chain(kept.iter().map(|atom| -&atom.term)).filter_map(direction).collect();
     (singles, others)
 }
 

@@ -36,7 +36,7 @@ impl<'a> Draft<'a> {
             own.iter().any(|other| other.range.start == one.range.start && other.range.end > one.range.end)
                 && image.contracts.iter().all(|clause| clause.item.identity() != Some(&one.value))
         };
-        let enclaves = own.iter().filter(|one| strategy.follows_prefixes || !is_prefix(one));
+        let enclaves = own.iter().filter(|one| strategy.is_last_resort || !is_prefix(one));
         let layout = Layout::new(enclaves.cloned().collect(), strategy.effort);
         Draft {
             image,
@@ -81,12 +81,18 @@ impl<'a> Draft<'a> {
             Hint::Witness(_, Gift::Key { power: Power::Unseal, .. }) => {}
             Hint::Witness(task, gift) if self.strategy.records_gifts && !self.from_boot.contains(&gift) => {
                 self.has_changed |= self.layout.witnesses.insert((task, gift));
-                self.unite(&[Loc::Given(gift)]);
+                let highest = (self.strategy.is_last_resort && matches!(gift, Gift::Token(..)))
+                    .then_some(Loc::Highest(gift));
+                self.unite(&highest.into_iter().chain([Loc::Given(gift)]).collect::<Vec<_>>());
             }
             Hint::Witness(..) => {}
             Hint::Allocation(site, heap) => {
-                self.has_changed |= self.add_arena(heap) && self.layout.allocators.insert(site);
+                self.has_changed |= self.strategy.has_allocators
+                    && self.add_arena(heap)
+                    && self.layout.allocators.insert(site);
             }
+            // A block, unlike a cell, can be private in one case and shared in another.
+            Hint::Handover(range) => _ = self.strategy.is_last_resort && self.add_arena(range),
             Hint::Field { site, offset } => {
                 let offsets = self.offsets.entry(site).or_default();
                 offsets.insert(offset);
@@ -120,7 +126,7 @@ impl<'a> Draft<'a> {
                     .extend((!self.layout.enclaves.contains(enclave)).then(|| enclave.clone()));
                 (self.has_changed, self.is_outdated) = (true, true);
             }
-            Claim::Stuck(Impasse::Cloned(index)) if self.strategy.follows_prefixes => {
+            Claim::Stuck(Impasse::Cloned(index)) if self.strategy.is_last_resort => {
                 self.abandoned.push(self.layout.enclaves[*index].clone());
                 (self.has_changed, self.is_outdated) = (true, true);
             }

@@ -9,8 +9,10 @@ pub struct Strategy {
     pub records_gifts: bool,
     /// Whether memory that seems to be a heap or an array is treated as one.
     pub has_arenas: bool,
-    /// Whether an identity is followed even if it seems to be only the start of another.
-    pub follows_prefixes: bool,
+    /// Whether a `subseg` that seems to allocate does.
+    pub has_allocators: bool,
+    /// Whether to use the costly means: following pre-identities, serial numbers, late sharing, and bounds on three slots.
+    pub is_last_resort: bool,
     /// The words that one instruction may reach before they count as an array.
     pub cells: usize,
     /// The values of one slot, and the cases of one shape, that are kept apart.
@@ -26,7 +28,8 @@ const QUICK: Strategy = Strategy {
     cells: 4,
     records_gifts: false,
     has_arenas: true,
-    follows_prefixes: false,
+    has_allocators: true,
+    is_last_resort: false,
     values: 3,
     cases: 24,
     fuel: 8_000_000,
@@ -37,17 +40,18 @@ const THOROUGH: Strategy = Strategy {
     effort: Effort { laps: 70, steps: 500_000 },
     cells: 64,
     records_gifts: true,
-    follows_prefixes: true,
+    is_last_resort: true,
     values: 40,
     cases: 200,
     ..QUICK
 };
 
 impl Strategy {
-    pub const LADDER: [Strategy; 4] = [
+    pub const LADDER: [Strategy; 5] = [
         QUICK,
         Strategy { records_gifts: true, values: 6, explains: true, ..QUICK },
         Strategy { records_gifts: true, has_arenas: false, ..QUICK },
+        Strategy { records_gifts: true, is_last_resort: true, has_allocators: false, ..QUICK },
         THOROUGH,
     ];
 }

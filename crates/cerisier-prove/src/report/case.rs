@@ -141,6 +141,9 @@ impl Printer<'_> {
             (Loc::Given(gift), _) => {
                 flag(report.gift(gift), ["the adversary lacks ", "the adversary may have "])
             }
+            (Loc::Highest(gift), _) => {
+                format!("{} has an address of at most {}", report.gift(gift), self.word(word))
+            }
             (Loc::Retired(enclave), _) => {
                 flag(report.enclave(enclave).into(), ["no `edeinit` has ended ", "`edeinit` has ended "])
             }

@@ -8,7 +8,7 @@ use std::ops::Range;
 use cerisier_emu::Place;
 use cerisier_isa::{Cap, Instr, Int, MAX_OTYPE, Perm, Reg, Word};
 
-use super::tuning::ROUNDS_PER_MOVE;
+use super::tuning::{HASTY_ROUNDS, ROUNDS_PER_MOVE};
 
 pub type Plan = Vec<Move>;
 
@@ -111,6 +111,11 @@ pub fn write_field(word: &Word, field: usize, value: Int) -> Option<Word> {
     let value = value.to_u32().filter(|&value| value <= MAX_OTYPE || !cap.perm.is_sealing())?;
     *[&mut cap.addr, &mut cap.base, &mut cap.end][field] = value;
     Some(word.as_sealed().map_or(cap.into(), |(otype, _)| Word::sealed(otype, cap)))
+}
+
+/// Whether only a patient run can play `plan`.
+pub fn is_long(plan: &[Move]) -> bool {
+    plan.iter().any(|step| matches!(step, Move::Repeat(repeat) if repeat.rounds > HASTY_ROUNDS))
 }
 
 /// How long `plan` takes to play, in moves.

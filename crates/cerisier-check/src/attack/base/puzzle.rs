@@ -30,13 +30,16 @@ pub struct Branch {
     pub fact: Atom,
     /// Whether the rest of the run depended on it. If not, it would only be telling to make it false.
     pub is_taken: bool,
+    /// The address of its instruction.
+    pub site: u32,
 }
 
 impl Puzzle {
-    /// `plan`, changed so that it goes as before up to some branch, and then the other way.
-    pub fn solve(&self, plan: &Plan, rng: &mut Rng) -> Option<Plan> {
+    /// `plan`, changed so that it goes as before up to some branch, and then the other way; and where that is.
+    pub fn solve(&self, plan: &Plan, rng: &mut Rng) -> Option<(Plan, u32)> {
         let first = if RECENT.hit(rng) { self.branches.len().saturating_sub(RECENT_COUNT) } else { 0 };
-        self.flip(rng.choice(first..self.branches.len())?, plan)
+        let branch = rng.choice(first..self.branches.len())?;
+        Some((self.flip(branch, plan)?, self.branches[branch].site))
     }
 
     fn flip(&self, branch: usize, plan: &Plan) -> Option<Plan> {
@@ -87,7 +90,7 @@ mod tests {
         };
         puzzle.inputs = vec![input(0, &x, 999), input(1, &y, 1)];
         let facts = [(&x + &y).equals(0), (&x - &y + 998).differs(200)];
-        puzzle.branches = facts.map(|fact| Branch { fact, is_taken: true }).into();
+        puzzle.branches = facts.map(|fact| Branch { fact, is_taken: true, site: 0 }).into();
         assert_eq!(puzzle.flip(1, &vec![store(999), store(1)]), Some(vec![store(600), store(400)]));
     }
 }

@@ -49,13 +49,16 @@ pub const CONTESTANTS: usize = 3;
 pub const TAKEOVER_PERIOD: u64 = 16;
 /// The rounds of a loop that cost as much as one move.
 pub const ROUNDS_PER_MOVE: u64 = 8;
-pub const LONG_PLAN: u64 = 48;
 
 // New plans.
 
 weighted! {
     /// Where a new plan comes from.
     Parent { Nothing: 1, Sample: 4, Corpus: 11 }
+}
+weighted! {
+    /// How a plan is varied. All but the first use the solver.
+    Method { Change: 26, Solve: 3, Loop: 2, Unroll: 1 }
 }
 weighted! {
     /// One change to a plan.
@@ -74,24 +77,28 @@ pub const FRESH_MOVES: std::ops::Range<usize> = 1..10;
 pub const TRAILING_MOVES: std::ops::Range<usize> = 0..5;
 /// To change the last move that fits, which is where the run got stuck.
 pub const LAST_MOVE: Odds = Odds(1, 3);
-/// To have the solver pick the values for another side of some branch.
-pub const SOLVE: Odds = Odds(1, 8);
 /// To take one of the last few branches or comparisons, and how many those are.
 pub const RECENT: Odds = Odds(1, 2);
 pub const RECENT_COUNT: usize = 3;
 pub const COMPARE_UNTOUCHED: Odds = Odds(1, 3);
 pub const COMPARE_MENTIONED: Odds = Odds(3, 4);
 pub const TWEAK_IMPERSONATED: Odds = Odds(3, 4);
-/// To make an enclave of its own just after a genuine one, so that its otypes come next. Else it is made first.
-pub const NEIGHBOUR_ABOVE: Odds = Odds(1, 3);
+/// To make an enclave of its own just before or after a genuine one, so that their otypes touch. Else it is made first.
+pub const NEIGHBOUR: Odds = Odds(1, 3);
 
 // Loops.
 
-/// To put in a short loop, whose count the solver can then raise.
-pub const SHORT_LOOP: Odds = Odds(1, 12);
+/// Only a *patient* run has long loops. One is earned by this many steps outside loops, and pays for its own steps too.
+pub const PATIENCE_PRICE: u64 = 100_000;
+/// For a patient run to take a plan from the backlog.
+pub const BACKLOG: Odds = Odds(2, 3);
+pub const HASTY_ROUNDS: u32 = 20;
+/// For a patient run to go on from a plan that has a long loop already.
+pub const LONG_PARENT: Odds = Odds(1, 2);
 pub const SHORT_ROUNDS: std::ops::Range<u32> = 2..6;
-/// To make a loop run until something happens, or for as long as a constant of the program says.
-pub const LONG_LOOP: Odds = Odds(1, 100);
+pub const COPIES: std::ops::Range<usize> = 1..12;
+/// To make the call once more after its loop, with inputs of its own.
+pub const CALL_AFTER_LOOP: Odds = Odds(3, 4);
 pub const MAX_ROUNDS: u32 = 10_000;
 /// The moves in a loop: a call, or a call and its return.
 pub const LOOP_SPAN: Weights<usize> = Weights(&[(3, 1), (1, 2)]);
@@ -102,6 +109,8 @@ weighted! {
     /// What to do next.
     Action { Call: 20, Carried: 6, Store: 8, OwnEnclave: 2, Forge: 2, Deinit: 2, Overwrite: 1 }
 }
+/// For a run to get only the brief budget of steps.
+pub const BRIEF: Odds = Odds(7, 8);
 pub const HOARD: Odds = Odds(1, 8);
 pub const INTENDED_DATA: Odds = Odds(7, 8);
 pub const TAMPER: Odds = Odds(1, 5);

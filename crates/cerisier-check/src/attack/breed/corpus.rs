@@ -8,8 +8,8 @@ use fastrand::Rng;
 use rustc_hash::FxHashMap;
 
 use crate::attack::base::feature::{Feature, Kind};
-use crate::attack::base::plan::{Plan, cost};
-use crate::attack::base::tuning::{CONTESTANTS, LONG_PLAN, TAKEOVER_PERIOD};
+use crate::attack::base::plan::{Plan, cost, is_long};
+use crate::attack::base::tuning::{CONTESTANTS, TAKEOVER_PERIOD};
 use crate::attack::play::{Outcome, play};
 use crate::attack::study::target::Target;
 
@@ -47,10 +47,11 @@ impl Corpus {
 
     pub fn consider(&mut self, outcome: Outcome) {
         let entry = Arc::new(Entry { plan: outcome.plan, comparisons: outcome.comparisons });
+        let is_slow = outcome.is_slow || is_long(&entry.plan);
         for feature in outcome.features {
             let kind = if let Feature::Other(kind, _) = feature { kind } else { Kind::Coverage };
-            // A long loop is slow to play, so it must have found more than another value.
-            if cost(&entry.plan) > LONG_PLAN && !matches!(kind, Kind::Coverage | Kind::Authority) {
+            // A plan that is slow to play must have found more than another value.
+            if is_slow && !matches!(kind, Kind::Coverage | Kind::Authority) {
                 continue;
             }
             let holders = &mut self.holders[kind as usize];
@@ -71,6 +72,15 @@ impl Corpus {
                 }
             }
         }
+    }
+
+    /// One that took a long loop to reach something, if there is any.
+    pub fn pick_long(&self, rng: &mut Rng) -> Option<&Entry> {
+        let entries =
+            [Kind::Coverage, Kind::Authority].into_iter().flat_map(|kind| &self.holders[kind as usize]);
+        rng.choice(
+            entries.map(|holder| &*holder.entry).filter(|entry| is_long(&entry.plan)).collect::<Vec<_>>(),
+        )
     }
 
     /// A plan to vary, with a leaning to short ones whose features few runs reach.

@@ -5,10 +5,11 @@ use fastrand::Rng;
 
 use super::corpus::Corpus;
 use crate::attack::base::plan::{
-    Move, Plan, Repeat, enclave_of, own_enclave, read_field, with_enclave, write_field,
+    Move, Plan, Repeat, enclave_of, is_long, own_enclave, read_field, with_enclave, write_field,
 };
-use crate::attack::base::tuning::{self as odds, Change, Forget, MAX_ROUNDS, Meddle, Parent};
+use crate::attack::base::tuning::{self as odds, Change, Forget, MAX_ROUNDS, Meddle, Method, Parent};
 use crate::attack::play::puzzle;
+use crate::attack::study::stage::runs_in;
 use crate::attack::study::target::Target;
 use crate::attack::study::values::{integer, plant, tamper, tweak};
 
@@ -25,27 +26,67 @@ struct Mutator<'a> {
     rng: &'a mut Rng,
 }
 
-/// A plan to try: made from nothing, from the sample, or from one that reached something rare.
-pub fn vary(target: &Target, corpus: &Corpus, rng: &mut Rng) -> Plan {
-    let parent = match Parent::pick(rng) {
-        Parent::Nothing => return vec![Move::Improvise; rng.usize(odds::FRESH_MOVES)],
-        Parent::Sample => &corpus.sample,
-        Parent::Corpus => corpus.pick(rng),
+/// A plan to try, and one with a loop that is too long for now, with the branch that it is for.
+pub struct Offspring {
+    pub plan: Plan,
+    pub deferred: Option<(u32, Plan)>,
+}
+
+/// Makes a plan from nothing, from the sample, or from one that reached something rare.
+pub fn vary(target: &Target, corpus: &Corpus, is_patient: bool, rng: &mut Rng) -> Offspring {
+    let long = (is_patient && odds::LONG_PARENT.hit(rng)).then(|| corpus.pick_long(rng)).flatten();
+    let parent = match (long, Parent::pick(rng)) {
+        (Some(long), _) => long,
+        (_, Parent::Nothing) => {
+            return Offspring { plan: vec![Move::Improvise; rng.usize(odds::FRESH_MOVES)], deferred: None };
+        }
+        (_, Parent::Sample) => &corpus.sample,
+        (_, Parent::Corpus) => corpus.pick(rng),
     };
     let mut mutator =
         Mutator { target, corpus, comparisons: &parent.comparisons, plan: parent.plan.clone(), rng };
-    let is_looped = odds::SHORT_LOOP.hit(mutator.rng) && mutator.repeat().is_some();
-    if !((is_looped || odds::SOLVE.hit(mutator.rng)) && mutator.solve().is_some()) {
-        let mut changes = odds::CHANGES.pick(mutator.rng);
-        for _ in 0..ATTEMPTS {
-            changes -= usize::from(changes > 0 && mutator.change().is_some());
-        }
+    if !is_patient {
+        shorten_loops(&mut mutator.plan);
+    }
+    let site = match Method::pick(mutator.rng) {
+        _ if is_patient && long.is_none() => mutator.repeat(Rounds::Many).and(None),
+        Method::Loop => mutator.repeat(Rounds::Few).and_then(|()| mutator.solve()),
+        Method::Unroll => mutator.repeat(Rounds::Unrolled).and_then(|()| mutator.solve()),
+        Method::Solve => mutator.solve(),
+        Method::Change if is_patient && mutator.rng.bool() => mutator.solve(),
+        Method::Change => None,
+    };
+    let mut changes = if mutator.plan == parent.plan { odds::CHANGES.pick(mutator.rng) } else { 0 };
+    for _ in 0..ATTEMPTS {
+        changes -= usize::from(changes > 0 && mutator.change().is_some());
     }
     // These are played only if the adversary still has control by then.
     let Mutator { mut plan, rng, .. } = mutator;
     plan.extend(vec![Move::Improvise; rng.usize(odds::TRAILING_MOVES)]);
     plan.truncate(MAX_MOVES.max(corpus.sample.plan.len() + 8));
-    plan
+    let deferred = site.filter(|_| !is_patient && is_long(&plan)).map(|site| (site, plan.clone()));
+    if !is_patient {
+        shorten_loops(&mut plan);
+    }
+    Offspring { plan, deferred }
+}
+
+/// What kind of loop to put in.
+enum Rounds {
+    /// A short one, whose count the solver can then raise.
+    Few,
+    /// Until something happens, or as long as a constant of the program says.
+    Many,
+    /// A row of calls, each with inputs of its own.
+    Unrolled,
+}
+
+fn shorten_loops(plan: &mut Plan) {
+    for step in plan {
+        if let Move::Repeat(repeat) = step {
+            repeat.rounds = repeat.rounds.min(odds::HASTY_ROUNDS);
+        }
+    }
 }
 
 impl Mutator<'_> {
@@ -108,33 +149,42 @@ impl Mutator<'_> {
         Some(())
     }
 
-    /// Makes a loop of a call, so that a counter or a buffer runs to its end. The call comes once more after it.
-    fn repeat(&mut self) -> Option<()> {
+    /// Makes a loop of a call, so that a counter or a buffer runs to its end.
+    fn repeat(&mut self, kind: Rounds) -> Option<()> {
         let (last, span) = (self.position(is_call)?, odds::LOOP_SPAN.pick(self.rng));
-        let (rounds, is_watchful) = match odds::LONG_LOOP.hit(self.rng) {
-            false => (self.rng.u32(odds::SHORT_ROUNDS), false),
-            true if self.rng.bool() => (MAX_ROUNDS, true),
-            true => {
-                (integer(self.target, self.rng).to_u32()?.saturating_sub(span as u32).min(MAX_ROUNDS), false)
+        // Each way back must be a callback, which has code of its own, and not an address that serves for all.
+        for word in self.plan.iter_mut().flat_map(Move::words_mut) {
+            if word.as_cap().is_some_and(|cap| runs_in(cap, &self.target.body)) {
+                *word = self.target.callback(Perm::RWX);
+            }
+        }
+        let body = self.plan[(last + 1).saturating_sub(span)..=last].to_vec();
+        let repeat = |rounds: u32, is_watchful| {
+            vec![Move::Repeat(Repeat { span, rounds: rounds.min(MAX_ROUNDS), is_watchful })]
+        };
+        let mut moves = match kind {
+            Rounds::Few => repeat(self.rng.u32(odds::SHORT_ROUNDS), false),
+            Rounds::Many if self.rng.bool() => repeat(MAX_ROUNDS, true),
+            Rounds::Many => repeat(integer(self.target, self.rng).to_u32()?.saturating_sub(1), false),
+            Rounds::Unrolled => {
+                body.iter().cycle().take(body.len() * self.rng.usize(odds::COPIES)).cloned().collect()
             }
         };
-        let again = self.plan[(last + 1).saturating_sub(span)..=last].to_vec();
-        let again = if self.rng.bool() { again } else { Vec::new() };
-        self.plan.splice(
-            last + 1..last + 1,
-            [Move::Repeat(Repeat { span, rounds, is_watchful })].into_iter().chain(again),
-        );
+        if odds::CALL_AFTER_LOOP.hit(self.rng) {
+            moves.extend(body);
+        }
+        self.plan.splice(last + 1..last + 1, moves);
         Some(())
     }
 
-    /// Has the solver pick the inputs for another side of some branch.
-    fn solve(&mut self) -> Option<()> {
+    /// Has the solver pick the inputs for another side of some branch, and gives where that is.
+    fn solve(&mut self) -> Option<u32> {
         let (played, puzzle) = puzzle(self.target, &self.plan);
-        let mut solved = puzzle.solve(&played, self.rng)?;
+        let (mut solved, site) = puzzle.solve(&played, self.rng)?;
         // The moves that the run did not come to may be reached now.
         solved.extend(self.plan.iter().skip(played.len()).cloned());
         self.plan = solved;
-        Some(())
+        Some(site)
     }
 
     /// Shifts an integer or a field by the gap in some comparison. This needs no linear path between the two.
@@ -194,7 +244,9 @@ impl Mutator<'_> {
         if made.is_none() {
             let is_init = |step: &Move| matches!(step, Move::Init { enclave, .. } if *enclave == victim);
             let genuine = self.plan[..position].iter().position(is_init);
-            let gap = genuine.map_or(0, |init| init + usize::from(odds::NEIGHBOUR_ABOVE.hit(self.rng)));
+            let gap = genuine
+                .filter(|_| odds::NEIGHBOUR.hit(self.rng))
+                .map_or(0, |init| init + self.rng.usize(..2));
             self.plan.splice(gap..gap, own_enclave(usual, self.target.callback(Perm::RWX), Some(own)));
         }
         Some(())

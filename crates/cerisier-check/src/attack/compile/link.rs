@@ -22,8 +22,6 @@ pub enum Line {
     Plain(Instr),
     /// `mov reg pc`, then `lea` to the label.
     Point(Reg, Label),
-    /// `lea pc` to the label.
-    Goto(Label),
     /// `lea` from one label to another.
     Shift {
         reg: Reg,
@@ -53,6 +51,12 @@ pub struct Program {
     pub room: Range<u32>,
     /// The steps that a replay may take.
     pub steps: u64,
+}
+
+impl From<Instr> for Line {
+    fn from(instr: Instr) -> Line {
+        Line::Plain(instr)
+    }
 }
 
 impl Line {
@@ -95,7 +99,6 @@ impl Program {
                 Line::Plain(ref instr) => code.push(instr.clone()),
                 Line::Point(reg, to) => code
                     .extend([Instr::Mov(reg, Reg::PC.into()), Instr::Lea(reg, (address(to) - here).into())]),
-                Line::Goto(to) => code.push(goto(here, address(to))),
                 Line::Shift { reg, from, to } => {
                     code.push(Instr::Lea(reg, (address(to) - address(from)).into()))
                 }

@@ -58,7 +58,12 @@ pub fn lower(target: &Target, script: &Script, steps: u64) -> Option<Program> {
             has_home: false,
             wants_home: keeps_home,
         };
-        (lowering.all_events().and_then(|()| counted(lowering.program, script)), lowering.wants_home)
+        (
+            lowering.all_events().and_then(|()| {
+                counted(lowering.program, script, lowering.slots.len().max(lowering.has_home.into()))
+            }),
+            lowering.wants_home,
+        )
     };
     match attempt(false) {
         (_, true) => attempt(true).0,

@@ -112,7 +112,7 @@ fn with_loops(program: Program) -> Vec<Program> {
         for turn in &mut looped.turns {
             turn.lines.retain(|line| !matches!(line, Line::Divert { to: Label::Turn(to), .. } if *to > last));
             for line in &mut turn.lines {
-                if let Line::Point(_, Label::Turn(to)) | Line::Goto(Label::Turn(to)) = line {
+                if let Line::Point(_, Label::Turn(to)) = line {
                     *to = last.min(*to);
                 }
             }

@@ -72,7 +72,7 @@ impl Player<'_> {
             }
             match step.number {
                 _ if !self.machine.is_running() => return Err(End::Stopped),
-                number if number > self.target.start.steps() + self.target.budget + self.looped_steps => {
+                number if number > self.target.start.steps() + self.budget + self.looped_steps => {
                     return Err(End::Exhausted);
                 }
                 number if self.target.deadline.has_passed_at(number) => return Err(End::Cut),

@@ -17,6 +17,7 @@ use crate::attack::base::feature::Feature;
 use crate::attack::base::plan::{Move, Plan, enclave_of, with_enclave};
 use crate::attack::base::puzzle::Puzzle;
 use crate::attack::base::script::{Event, Item, RegSet, Script, Value};
+use crate::attack::base::tuning::BRIEF;
 use crate::attack::study::target::Target;
 use crate::contracts::exposes;
 
@@ -37,6 +38,8 @@ pub struct Outcome {
     pub is_violation: bool,
     /// Whether it used up its steps.
     pub is_exhausted: bool,
+    /// Whether it used up the steps of a brief run, at least.
+    pub is_slow: bool,
     /// Whether the deadline ended it.
     pub is_cut: bool,
     /// Empty unless it is a violation.
@@ -45,6 +48,8 @@ pub struct Outcome {
     /// Pairs of integers that trusted code compared, or that it would be telling to make equal.
     pub comparisons: Vec<(Int, Int)>,
     pub steps: u64,
+    /// Those of them that were in loops.
+    pub looped_steps: u64,
     pub tried: Tried,
 }
 
@@ -91,6 +96,8 @@ struct Player<'a> {
     tried: Tried,
     /// Only for a run that is to make a puzzle.
     shadow: Option<Shadow>,
+    /// The steps that this run may take.
+    budget: u64,
     is_looping: bool,
     /// The steps in rounds that the script leaves out. The budget does not count them.
     looped_steps: u64,
@@ -108,25 +115,32 @@ pub fn play(target: &Target, plan: &[Move], rng: Option<Rng>) -> Outcome {
     Outcome {
         plan: player.done,
         is_violation,
-        is_exhausted: matches!(end, Err(End::Exhausted)),
+        is_exhausted: matches!(end, Err(End::Exhausted)) && player.budget == target.budget,
+        is_slow: matches!(end, Err(End::Exhausted)),
         is_cut: matches!(end, Err(End::Cut)),
         script: if is_violation { player.vault.script } else { Script::default() },
         features,
         comparisons,
         steps: player.machine.steps() - target.start.steps(),
+        looped_steps: player.looped_steps,
         tried: Tried { forgeries, ..player.tried },
     }
 }
 
 /// Plays `plan` as it stands. Gives what was really done, and the branches that its inputs decided.
 pub fn puzzle(target: &Target, plan: &[Move]) -> (Plan, Puzzle) {
-    let mut player = Player { shadow: Some(Shadow::default()), ..Player::new(target, None) };
+    let mut player = Player {
+        shadow: Some(Shadow::default()),
+        budget: target.brief_budget(),
+        ..Player::new(target, None)
+    };
     _ = player.play(plan);
     (player.done, player.shadow.unwrap_or_default().puzzle)
 }
 
 impl<'a> Player<'a> {
-    fn new(target: &'a Target<'a>, rng: Option<Rng>) -> Player<'a> {
+    fn new(target: &'a Target<'a>, mut rng: Option<Rng>) -> Player<'a> {
+        let is_brief = rng.as_mut().is_some_and(|rng| BRIEF.hit(rng));
         Player {
             target,
             machine: target.start.clone(),
@@ -138,6 +152,7 @@ impl<'a> Player<'a> {
             observer: Observer::default(),
             tried: Tried::default(),
             shadow: None,
+            budget: if is_brief { target.brief_budget() } else { target.budget },
             is_looping: false,
             looped_steps: 0,
             overwritten: FxHashMap::default(),

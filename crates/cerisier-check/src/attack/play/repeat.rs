@@ -39,7 +39,7 @@ impl Player<'_> {
                 };
                 (0..if old.is_int() { 1 } else { 3 }).filter_map(drift).collect::<Vec<_>>()
             });
-            shadow.extrapolate(position, rounds, drifts);
+            shadow.extrapolate(position - body.len()..position, rounds, drifts);
         }
         result
     }
@@ -56,6 +56,8 @@ impl Player<'_> {
         };
         let (exit, mark, position) = (turn(self), self.vault.mark(), self.done.len());
         let (mut rounds, mut result) = (1, Ok(()));
+        // Following the later rounds would be slow, and a cell that they only add to keeps its shade.
+        let shadow = self.shadow.take();
         while rounds < planned.rounds
             && result.is_ok()
             && self.looped_steps < MAX_LOOPED_STEPS
@@ -70,6 +72,7 @@ impl Player<'_> {
                 outcome => result = outcome.map(drop),
             }
         }
+        self.shadow = shadow;
         self.vault.script.loops.extend((rounds > 2).then_some(Loop { first, exit, rounds: rounds - 1 }));
         (rounds, result)
     }

@@ -2,6 +2,8 @@
 //!
 //! The prover's engine takes every path with unknown words. This takes one path with known words, and the same solver.
 
+use std::ops::Range;
+
 use cerisier_arith::{Atom, Linear, Number, number};
 use cerisier_emu::Machine;
 use cerisier_image::{Condition, Field, Term};
@@ -27,6 +29,7 @@ struct Shaded(Word, Shade);
 #[derive(Default)]
 pub struct Shadow {
     pub puzzle: Puzzle,
+    site: u32,
     registers: FxHashMap<Reg, Shade>,
     cells: FxHashMap<u32, Shade>,
     /// The words that the adversary has received and cannot change, as it may pass them back.
@@ -82,7 +85,11 @@ impl Shadow {
     }
 
     pub fn set_register(&mut self, reg: Reg, shade: Shade) {
-        self.registers.insert(reg, shade);
+        if shade.iter().all(is_fixed) {
+            self.registers.remove(&reg)
+        } else {
+            self.registers.insert(reg, shade)
+        };
     }
 
     pub fn set_cell(&mut self, addr: u32, shade: Shade) {
@@ -99,11 +106,14 @@ impl Shadow {
     /// Makes the rounds of a loop an input. Each further one is taken to change memory as the last did.
     pub fn extrapolate(
         &mut self,
-        step: usize,
+        body: Range<usize>,
         rounds: u32,
         drifts: impl Iterator<Item = (u32, usize, Number)>,
     ) {
-        let [extra, ..] = self.input((step, 0), &rounds.into(), false);
+        // An input of the body would change every round, which is not linear.
+        let fixed = self.puzzle.inputs.iter().filter(|input| body.contains(&input.step));
+        fixed.for_each(|input| self.puzzle.facts.assume(&input.change.equals(0)));
+        let [extra, ..] = self.input((body.end, 0), &rounds.into(), false);
         self.puzzle.facts.assume(&(&extra + rounds).at_least(0));
         for (addr, field, drift) in drifts {
             let shade = &mut self.cells.entry(addr).or_default()[field];
@@ -116,7 +126,7 @@ impl Shadow {
             // Each variable is 0 in this run.
             let fact = if atom.relation.holds(atom.term.offset()) { atom } else { !&atom };
             if self.puzzle.branches.iter().all(|known| known.fact != fact) {
-                self.puzzle.branches.push(Branch { fact, is_taken });
+                self.puzzle.branches.push(Branch { fact, is_taken, site: self.site });
             }
         }
     }
@@ -136,6 +146,11 @@ impl Shadow {
 
     /// Follows `instr`, which is about to run.
     pub fn step(&mut self, target: &Target, machine: &Machine, instr: &Instr) {
+        self.site = machine.pc().map_or(0, |pc| pc.addr);
+        let is_plain = instr.reads().all(|reg| !self.registers.contains_key(&reg));
+        if is_plain && !matches!(instr, Instr::Load(..) | Instr::Store(..)) {
+            return instr.overwrites().into_iter().for_each(|reg| _ = self.registers.remove(&reg));
+        }
         let operands: Vec<Shaded> = instr.operands().map(|operand| self.read(machine, operand)).collect();
         let shade = self.effect(target, instr, &operands).unwrap_or_default();
         let adjusted =

@@ -154,6 +154,11 @@ impl<'a> Target<'a> {
         self.instructions.retain(|addr| !material.contains(addr) || is_carried(addr));
     }
 
+    /// The steps for most runs. Trusted code that is sent round in a circle would otherwise take most of the time.
+    pub fn brief_budget(&self) -> u64 {
+        self.budget - MIN_BUDGET + MIN_BUDGET / 8
+    }
+
     /// A callback as plans write it. Playing gives each an address of its own, and compiling the real one.
     pub fn callback(&self, perm: Perm) -> Word {
         callback(&self.body, perm).into()
