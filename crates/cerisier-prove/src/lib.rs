@@ -64,7 +64,7 @@ impl<'a> Prover<'a> {
         Prover { image, keeps_queries: false, is_hurried: false }
     }
 
-    /// Whether to allow only a tenth of the usual work. Most proofs need far less, and a failure comes sooner.
+    /// Whether to try only the quick ways. Most proofs need no more, and a failure comes sooner.
     pub fn hurried(self, is_hurried: bool) -> Prover<'a> {
         Prover { is_hurried, ..self }
     }
@@ -89,7 +89,9 @@ impl<'a> Prover<'a> {
         let mut proof =
             Proof { image, flaws, certificates: Vec::new(), failures: BTreeMap::new(), queries: Vec::new() };
         let mut has_had_arenas = false;
-        for strategy in &Strategy::LADDER {
+        for strategy in
+            &Strategy::LADDER[..if self.is_hurried { Strategy::QUICK_RUNGS } else { Strategy::LADDER.len() }]
+        {
             let wanted: BTreeSet<usize> =
                 (0..image.contracts.len()).filter(|&index| !proof.proves(index)).collect();
             if wanted.is_empty() || !proof.flaws.is_empty() || !(strategy.has_arenas || has_had_arenas) {
@@ -99,7 +101,7 @@ impl<'a> Prover<'a> {
                 image,
                 strategy,
                 &wanted,
-                &Fuel::new(strategy.fuel / if self.is_hurried { 10 } else { 1 }, should_stop),
+                &Fuel::new(strategy.fuel / if self.is_hurried { 4 } else { 1 }, should_stop),
             );
             has_had_arenas |= !attempt.certificate.layout.arenas.is_empty();
             self.judge(attempt, &wanted, strategy, should_stop, &mut proof);
@@ -136,8 +138,9 @@ impl<'a> Prover<'a> {
             }
         }
         for (index, failure) in failures {
+            let is_faithful = strategy.has_arenas && strategy.has_allocators;
             let is_clearer = |(earlier, _): &(Failure, _)| {
-                failure.is_breach() && (strategy.explains || !earlier.is_breach())
+                failure.is_breach() && (strategy.explains || (is_faithful && !earlier.is_breach()))
             };
             if proof.failures.get(&index).is_none_or(is_clearer) {
                 proof.failures.insert(index, (failure, certificate.clone()));

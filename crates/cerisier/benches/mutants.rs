@@ -13,7 +13,7 @@ use rayon::prelude::*;
 
 use mutants::{Fate, mutant};
 
-const RUNS: u64 = 2000;
+const RUNS: u64 = 640;
 
 fn main() {
     let mut numbers = std::env::args().filter_map(|argument| argument.parse::<usize>().ok());

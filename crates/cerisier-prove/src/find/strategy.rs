@@ -47,6 +47,8 @@ const THOROUGH: Strategy = Strategy {
 };
 
 impl Strategy {
+    /// How many of the ladder a hurried proof tries.
+    pub const QUICK_RUNGS: usize = 2;
     pub const LADDER: [Strategy; 5] = [
         QUICK,
         Strategy { records_gifts: true, values: 6, explains: true, ..QUICK },

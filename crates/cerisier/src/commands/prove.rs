@@ -20,7 +20,7 @@ use crate::{output, signal};
 /// The share of the time that the proof may take. The search gets what is left.
 const PROOF_SHARE: f64 = 0.6;
 /// The runs of the short search between a hurried attempt at a proof and the full one.
-const FIRST_RUNS: u64 = 20_000;
+const FIRST_RUNS: u64 = 2000;
 
 /// Prove the contracts for every adversary, or find one that breaks them
 #[derive(Args)]

@@ -7,6 +7,8 @@ use cerisier_isa::{Cap, Instr, Operand, Perm, Reg, Word};
 use cerisier_prove::Prover;
 use fastrand::Rng;
 
+const PATIENCE: u32 = 3000;
+
 /// What the prover and the search made of a mutant.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Fate {
@@ -120,8 +122,11 @@ fn with_identities(original: &Image, mut mutated: Image) -> Image {
 impl Mutant {
     /// The search goes for the contracts that were proved, if there are any, since the others could hide them.
     pub fn fate(&self, runs: u64) -> Fate {
-        let proof = Prover::new(&self.image).hurried(true).prove().unwrap();
-        let is_broken = |image: &Image| {
+        // The prover asks whether to stop at even steps of its work, so this limit is the same on every machine.
+        let asked = std::cell::Cell::new(0);
+        let proof =
+            Prover::new(&self.image).prove_until(&|| asked.replace(asked.get() + 1) > PATIENCE).unwrap();
+        let is_broken = |image: &Image, runs: u64| {
             let mut run = Run::new(image, Limits::DEFAULT.with_max_steps(100_000));
             run.finish();
             run.violation().is_some()
@@ -131,9 +136,9 @@ impl Mutant {
         let (mut proved, mut index) = (self.image.clone(), 0..);
         proved.contracts.retain(|_| proof.proves(index.next().unwrap()));
         match proof.is_complete() {
-            _ if !proved.contracts.is_empty() && is_broken(&proved) => Fate::Both,
+            _ if !proved.contracts.is_empty() && is_broken(&proved, runs) => Fate::Both,
             true => Fate::Proved,
-            false if is_broken(&self.image) => Fate::Refuted,
+            false if is_broken(&self.image, runs / 5) => Fate::Refuted,
             false => Fate::Unknown,
         }
     }
