@@ -45,7 +45,6 @@
 %signs b_id: (end(it) == SAYS && addr(it) == 43) || (end(it) == HEARD && addr(it) == 42)
 
 %expect halted
-%expect proved
 
 ; dst = a signed statement, key = the public key that opens it.
 %macro state(dst: reg, key: reg, kind: expr, number: value)
@@ -163,3 +162,5 @@ end:
 %scope adversary
 end:
 %endscope
+
+%expect proved

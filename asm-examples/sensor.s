@@ -36,7 +36,6 @@
 %signs transformer_id: it == (E, transformer.base, transformer.data, transformer.use)
 
 %expect halted
-%expect proved
 
 ; dst = the second word of an enclave's data, which both enclaves keep a capability in.
 %macro private_slot(dst: reg)
@@ -138,3 +137,5 @@ sensor:
 %scope adversary
 end:
 %endscope
+
+%expect proved

@@ -29,7 +29,6 @@
 %signs soc_id: addr(it) == 42
 
 %expect halted
-%expect proved
 
 ; ---- Trusted ---------------------------------------------------------------------------------
 
@@ -85,3 +84,5 @@ end:
 %scope adversary
 end:
 %endscope
+
+%expect proved

@@ -10,7 +10,8 @@
 //! let text = "
 //!     %adversary start end end
 //!     %invariant mem[secret] == 42
-//!     subseg pc start end     ; gives up all memory but the adversary's
+//!     %reg pc := (RWX, start, end, start)
+//!     %reg r1 := (RO, secret, secret + 1, secret)
 //!     start: halt
 //!     end: secret: #42";
 //! let image = assemble(Source::new("safe.s", text), &Options::default(), &mut NoIncludes).unwrap().image;

@@ -23,6 +23,9 @@ pub struct Strategy {
     pub explains: bool,
 }
 
+/// Without its arenas, a real heap never comes to a fixed point, so such a try is kept short.
+const SHORT: u64 = 400_000;
+
 const QUICK: Strategy = Strategy {
     effort: Effort { laps: 3, steps: 20_000 },
     cells: 4,
@@ -32,7 +35,7 @@ const QUICK: Strategy = Strategy {
     is_last_resort: false,
     values: 3,
     cases: 24,
-    fuel: 8_000_000,
+    fuel: 6_000_000,
     explains: false,
 };
 
@@ -43,6 +46,7 @@ const THOROUGH: Strategy = Strategy {
     is_last_resort: true,
     values: 40,
     cases: 200,
+    fuel: 1_500_000,
     ..QUICK
 };
 
@@ -52,8 +56,8 @@ impl Strategy {
     pub const LADDER: [Strategy; 5] = [
         QUICK,
         Strategy { records_gifts: true, values: 6, explains: true, ..QUICK },
-        Strategy { records_gifts: true, has_arenas: false, ..QUICK },
-        Strategy { records_gifts: true, is_last_resort: true, has_allocators: false, ..QUICK },
+        Strategy { records_gifts: true, has_arenas: false, fuel: SHORT, ..QUICK },
+        Strategy { records_gifts: true, is_last_resort: true, has_allocators: false, fuel: SHORT, ..QUICK },
         THOROUGH,
     ];
 }
