@@ -86,7 +86,10 @@ fn links_lead_somewhere() {
 fn the_tables_are_whole() {
     let docs = Folder::project("docs");
     for &opcode in Opcode::ALL {
-        let row = format!("| {} | `{}", opcode as u8, opcode.mnemonic());
+        let operands: String = opcode.operands().iter().map(|(name, _)| format!(" {name}")).collect();
+        let (code, mnemonic, needs, does) =
+            (opcode as u8, opcode.mnemonic(), opcode.conditions(), opcode.effect());
+        let row = format!("| {code} | `{mnemonic}{operands}` | {needs} | {does} |").replace("|  |", "| |");
         assert!(docs.text("instructions.md").contains(&row), "{row}");
     }
     let library = Folder::project("crates/cerisier-asm/library");
