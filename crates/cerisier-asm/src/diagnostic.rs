@@ -86,6 +86,21 @@ impl Diagnostic {
         self.labels.first().map(|(span, _)| *span)
     }
 
+    /// Each place with its label, the main one first.
+    pub fn places(&self) -> impl Iterator<Item = (Span, &str)> {
+        self.labels.iter().map(|(span, label)| (*span, label.as_str()))
+    }
+
+    /// The lines below the source.
+    pub fn remarks(&self) -> &[String] {
+        &self.notes
+    }
+
+    /// What a note suggests that the user meant, at the main place.
+    pub fn suggestion(&self) -> Option<&str> {
+        self.notes.iter().find_map(|note| note.split_once("did you mean ")?.1.split('`').nth(1))
+    }
+
     /// Draws it, with ANSI colours or without.
     pub fn render(&self, sources: &Sources, color: bool) -> String {
         let mut files = SimpleFiles::new();

@@ -16,6 +16,7 @@
 mod assemble;
 mod diagnostic;
 mod disassemble;
+mod highlight;
 mod input;
 mod library;
 mod lint;
@@ -23,9 +24,14 @@ mod listing;
 mod suggest;
 mod syntax;
 
-pub use assemble::{Assembly, assemble, assemble_adversary, assemble_adversary_in, condition};
+pub use assemble::built_in_names;
+pub use assemble::{
+    Assembly, Form, Item, ItemKind, Mention, Outline, Symbolic, assemble, assemble_adversary,
+    assemble_adversary_in, assemble_symbolic, condition, outline,
+};
 pub use diagnostic::{Diagnostic, Report};
 pub use disassemble::disassemble;
+pub use highlight::{Class, directives, highlight};
 pub use input::{Boot, Dialect, Includes, MAX_SOURCE_BYTES, NoIncludes, Options, Source};
 pub use lint::{lint, overwritten_instruction};
 pub use listing::listing;

@@ -49,7 +49,7 @@ impl Assembler<'_> {
         for warning in lint::warnings(&image, &self.files.sources) {
             self.report(warning, None);
         }
-        image.debug.sources = if self.has_warnings() {
+        image.debug.sources = if self.has_warnings() || self.lookups.is_some() {
             self.files.sources.clone()
         } else {
             std::mem::take(&mut self.files.sources)

@@ -78,6 +78,11 @@ impl Site {
     pub fn new(context: Context, here: Option<u32>) -> Site {
         Site { context, here, reach: Reach::Constants }
     }
+
+    /// The same place, with the names of `context`.
+    pub fn within(self, context: Context) -> Site {
+        Site { context, ..self }
+    }
 }
 
 impl Evaluator {
@@ -257,8 +262,7 @@ impl Assembler<'_> {
             return value.clone();
         }
         let was_fleeting = std::mem::take(&mut self.evaluator.is_fleeting);
-        let value =
-            self.evaluate_on(stack, self.argument(&frame, position), Site { context: frame.caller, ..site });
+        let value = self.evaluate_on(stack, self.argument(&frame, position), site.within(frame.caller));
         let is_fleeting = self.evaluator.is_fleeting || matches!(value, Value::Unknown | Value::Deferred(_));
         self.evaluator.is_fleeting = was_fleeting || is_fleeting;
         let values = &mut self.evaluator.arguments[depth].values;
@@ -274,6 +278,9 @@ impl Assembler<'_> {
         }
         if let Some(index) = self.names.look_up(&self.tree, site.context.scope, name) {
             let definition = &self.names.definitions[index as usize];
+            if let Some(lookups) = &mut self.lookups {
+                lookups.insert((span, definition.statement), index);
+            }
             return match (definition.expr, definition.addr) {
                 (Some(_), _) => Ok(self.demand(Goal::Constant(index)).map_or(Value::Unknown, Value::Word)),
                 (None, Some(addr)) if !matches!(self.phase, Phase::Deciding(_)) => Ok(Value::of(addr)),

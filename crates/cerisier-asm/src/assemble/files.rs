@@ -43,6 +43,19 @@ impl Files {
         sources
     }
 
+    /// The statements of each file, in the order that they were read.
+    pub fn blocks(&self) -> Vec<Block> {
+        let mut loaded: Vec<&Loaded> = self.by_path.values().collect();
+        loaded.sort_by_key(|loaded| loaded.index);
+        loaded.into_iter().map(|loaded| loaded.block.clone()).collect()
+    }
+
+    /// The file that an `%include` brought in, and its statements.
+    pub fn included(&self, statement: u32) -> Option<(Span, Block)> {
+        let loaded = self.by_statement.get(&statement)?.as_ref()?;
+        Some((self.sources.files()[loaded.index].span(), loaded.block.clone()))
+    }
+
     fn index_of(&self, span: Span) -> usize {
         self.sources.files().partition_point(|file| file.span().start <= span.start) - 1
     }

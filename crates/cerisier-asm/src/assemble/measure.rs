@@ -60,6 +60,13 @@ impl Assembler<'_> {
         Ok(Value::of(measured))
     }
 
+    /// The range whose identity is `value`.
+    pub(super) fn measured(&self, value: &Int) -> Option<Range<u32>> {
+        let mut identities =
+            self.measures.0.iter().filter(|((.., is_identity), (known, _))| *is_identity && known == value);
+        identities.next().map(|(&(base, end, _), _)| base..end)
+    }
+
     /// The words in `range`, if all are known. Those that are not become needs.
     fn demand_words(&mut self, range: Range<u32>, span: Span, site: Site) -> Option<Vec<Word>> {
         let position = |addr| self.layout.words.partition_point(|placed| placed.addr < addr);

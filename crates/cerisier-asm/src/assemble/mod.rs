@@ -21,13 +21,19 @@ mod goal;
 mod literal;
 mod measure;
 mod names;
+mod outline;
 mod report;
 mod resolve;
+mod symbolic;
+
+use std::collections::BTreeMap;
 
 use cerisier_image::{Condition, Image, Span};
 use rustc_hash::FxHashMap;
 
-pub use names::is_reserved;
+pub use names::{built_in_names, is_built_in, is_reserved};
+pub use outline::{Item, ItemKind, Mention, Outline, outline};
+pub use symbolic::{Form, Symbolic, assemble_symbolic};
 
 use self::doubts::Doubts;
 use self::evaluate::{Evaluator, Reach, Site};
@@ -109,6 +115,8 @@ struct Assembler<'a> {
     /// `AddrMax` and `OTypeMax`; the largest possible until they are known.
     sizes: [u32; 2],
     diagnostics: Diagnostics,
+    /// If they are wanted: for each use of a name and each statement that it has led to, one such definition.
+    lookups: Option<BTreeMap<(Span, u32), u32>>,
 }
 
 /// What an expression may depend on at the moment.
@@ -169,6 +177,7 @@ impl<'a> Assembler<'a> {
             doubts: Doubts::default(),
             sizes: host.map_or([u32::MAX, cerisier_isa::MAX_OTYPE], |host| [host.addr_max, host.otype_max]),
             diagnostics: Diagnostics::default(),
+            lookups: None,
         }
     }
 

@@ -80,6 +80,15 @@ pub fn is_reserved(name: &str) -> bool {
     name.starts_with(|c: char| c.is_ascii_uppercase()) && reserved().any(|(known, _)| known == name)
 }
 
+/// The constants that every program has.
+pub fn built_in_names() -> impl Iterator<Item = &'static str> {
+    reserved().map(|(name, _)| name).chain(["OTYPE_MAX"])
+}
+
+pub fn is_built_in(name: &str) -> bool {
+    built_in_names().any(|known| known == name)
+}
+
 /// What `name` means if the program does not define it.
 pub fn builtin(name: &str) -> Option<Builtin> {
     let is_lower_case = !name.contains(|c: char| c.is_ascii_uppercase());
@@ -132,6 +141,11 @@ impl Names {
                 self.scopes.len() as ScopeId - 1
             })
         })
+    }
+
+    /// The same, if it has been opened.
+    pub fn child(&self, parent: ScopeId, name: Symbol) -> Option<ScopeId> {
+        self.children.get(&(parent, name)).copied()
     }
 
     /// The scope for the body of a macro called from `caller`. It does not see the calling macro's labels.
@@ -257,7 +271,7 @@ impl Assembler<'_> {
             let labels = host.debug.labels.iter().map(|label| label.name.as_str());
             labels.chain(host.debug.constants.iter().map(|constant| constant.name.as_str()))
         });
-        let builtins = reserved().map(|(name, _)| name).chain(["pc", "OTYPE_MAX"]).map(|name| name as &str);
+        let builtins = built_in_names().chain(["pc"]).map(|name| name as &str);
         let candidates = builtins.chain(spelt.iter().map(String::as_str)).chain(of_host);
         error.notes(
             self.missing_dollar(name, span)

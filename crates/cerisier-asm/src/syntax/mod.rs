@@ -14,6 +14,7 @@ lalrpop_util::lalrpop_mod!(
     "/syntax/grammar.rs"
 );
 
+pub use lexer::Token;
 pub use parser::{Content, DIRECTIVES, Reading, YIELDING, parse};
 pub use text::decode;
 pub use tree::*;
