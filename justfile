@@ -34,6 +34,12 @@ bench-verdicts:
 mutants count="5400" first_seed="0":
     cargo bench --bench mutants -- {{count}} {{first_seed}}
 
+# Package the VS Code extension as target/cerisier.vsix; needs npm
+vscode:
+    mkdir -p target
+    cd crates/cerisier-lsp/vscode && npm install --no-package-lock --no-audit --no-fund \
+        && npx --yes @vscode/vsce@2.32.0 package --allow-missing-repository --skip-license -o ../../../target/cerisier.vsix
+
 # Fuzz `source` or `image`; needs cargo-fuzz and a nightly compiler
 fuzz target seconds="600":
     #!/usr/bin/env bash

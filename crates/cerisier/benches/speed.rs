@@ -1,6 +1,9 @@
 //! The speed figures, each as a ratio within this one run. `docs/performance.md` has the method.
 
 mod common;
+#[path = "../tests/common/editor.rs"]
+#[allow(dead_code, reason = "the tests use the rest")]
+mod editor;
 #[path = "../tests/common/systems.rs"]
 #[allow(dead_code, reason = "the tests use the rest")]
 mod systems;
@@ -40,13 +43,14 @@ fn main() {
     // `just bench watched growth` measures only those groups.
     let wanted: Vec<String> =
         std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
-    let groups: [(&str, fn(), bool); 8] = [
+    let groups: [(&str, fn(), bool); 9] = [
         ("start-up", start_up, false),
         ("interpreter", interpreter, true),
         ("watched", watched, false),
         ("growth", growth, false),
         ("assembler", assembler, true),
         ("prover", prover, true),
+        ("editor", language_server, false),
         ("trace", trace, true),
         ("hashing", hashing, false),
     ];
@@ -139,6 +143,42 @@ fn prover() {
         ratio(ROUNDS, || seconds(&sixteen), || seconds(&one)),
         "times one",
     );
+}
+
+fn language_server() {
+    let line = |index: u32| match index % 4 {
+        0 => format!("label{index}: mov r1 (label{} + {index})", index / 8 * 4),
+        1 => "    load_at r2 label0 ; a macro".into(),
+        _ => format!("    add r3 r3 {index}"),
+    };
+    write_lines("edited.s", ["%include <std>".into()].into_iter().chain((0..10_000).map(line)));
+    let mut editor = editor::Editor::start(".".as_ref());
+    editor.open("edited.s", &std::fs::read_to_string("edited.s").unwrap());
+    editor.next_diagnostics("edited.s");
+    let (status, editor) = (format!("/proc/{}/status", editor.server.id()), std::cell::RefCell::new(editor));
+    let edit = || {
+        let (start, mut editor) = (Instant::now(), editor.borrow_mut());
+        editor.edit("edited.s", 5003, [4, 7], "sub");
+        assert!(editor.next_diagnostics("edited.s").is_empty());
+        start.elapsed().as_secs_f64()
+    };
+    row(
+        "`lsp`, diagnostics after an edit to 10,000 lines",
+        ratio(101, edit, || cerisier("asm edited.s").seconds),
+        "times `asm`",
+    );
+    let resident = || {
+        let status = std::fs::read_to_string(&status).ok()?;
+        status
+            .lines()
+            .find_map(|line| line.strip_prefix("VmRSS:")?.trim().strip_suffix(" kB")?.parse::<f64>().ok())
+    };
+    let before = resident();
+    (0..1000).for_each(|_| _ = edit());
+    before.zip(resident()).into_iter().for_each(|(before, after)| {
+        row("`lsp`, memory after 1,000 more edits", after / before, "times that before")
+    });
+    editor.into_inner().quit();
 }
 
 fn watched() {

@@ -3,10 +3,11 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use cerisier_asm::{Assembly, Boot, Dialect, Options, Report, Source};
+use cerisier_asm::{Assembly, Boot, Dialect, Options, Report, Source, Symbolic};
 use cerisier_emu::Limits;
 use cerisier_image::Image;
 use cerisier_isa::MAX_OTYPE;
+use cerisier_lsp::Settings;
 use clap::{Args, ValueEnum, ValueHint};
 
 use crate::exit::{Error, Result};
@@ -131,6 +132,32 @@ impl SourceOptions {
             program.inputs.extend(files.inputs());
         }
         Ok(program)
+    }
+
+    /// Assembles source with the form of each word, and shows its warnings. Also gives the files that it came from.
+    pub fn load_symbolic(&self, path: &Path) -> Result<(Symbolic, Vec<PathBuf>)> {
+        let mut files = self.files();
+        let (name, bytes) = files.open(path)?;
+        if Image::recognise(&bytes) {
+            let message = format!("`{name}` is an image, which no longer says which numbers are codes");
+            return Err(Error::with_help(message, "give its source"));
+        }
+        let program = cerisier_asm::assemble_symbolic(
+            Source::new(name, bytes),
+            &self.options(&mut files)?,
+            &mut files,
+        )?;
+        output::report(&program.warnings);
+        Ok((program, files.inputs().collect()))
+    }
+
+    /// The same options, for the files of an editor that belong to no project.
+    pub fn settings(&self) -> Result<Settings> {
+        let options = self.options(&mut self.files())?;
+        Ok(Settings::new(
+            options,
+            self.folders.iter().filter_map(|folder| std::path::absolute(folder).ok()).collect(),
+        ))
     }
 
     pub fn files(&self) -> Files<'_> {

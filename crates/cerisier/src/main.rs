@@ -5,6 +5,7 @@ mod exit;
 mod files;
 mod load;
 mod output;
+mod range;
 mod save;
 mod signal;
 

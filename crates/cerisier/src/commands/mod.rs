@@ -7,7 +7,9 @@ mod completions;
 mod debug;
 mod disasm;
 mod emu;
+mod export;
 mod id;
+mod lsp;
 mod prove;
 mod test;
 
@@ -26,6 +28,8 @@ pub enum Command {
     Audit(audit::Audit),
     Attack(attack::Attack),
     Prove(prove::Prove),
+    Export(export::Export),
+    Lsp(lsp::Lsp),
     Completions(completions::Completions),
 }
 
@@ -41,6 +45,8 @@ impl Command {
             Command::Audit(command) => command.run(),
             Command::Attack(command) => command.run(),
             Command::Prove(command) => command.run(),
+            Command::Export(command) => command.run(),
+            Command::Lsp(command) => command.run(),
             Command::Completions(command) => command.run(),
         }
     }

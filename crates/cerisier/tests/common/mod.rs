@@ -1,6 +1,7 @@
 //! Runs the binary as a user would.
 #![allow(dead_code, reason = "each test file uses its own part")]
 
+pub mod editor;
 pub mod flawed;
 pub mod mutants;
 pub mod systems;

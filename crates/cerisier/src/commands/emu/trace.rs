@@ -1,7 +1,6 @@
 //! `--trace`, and the options that narrow it.
 
 use std::io::Write;
-use std::ops::Range;
 
 use cerisier_check::Run;
 use cerisier_debug::View;
@@ -9,9 +8,10 @@ use cerisier_emu::Step;
 use cerisier_isa::Instr;
 use clap::{Args, ValueEnum};
 
-use crate::exit::{Error, Result};
+use crate::exit::Result;
 use crate::load::number;
 use crate::output;
+use crate::range;
 
 #[derive(Args)]
 #[command(next_help_heading = "Tracing")]
@@ -53,7 +53,11 @@ impl TraceOptions {
         {
             return Ok(());
         }
-        let range = self.trace_range.as_deref().map(|text| range(text, run)).transpose()?;
+        let range = self
+            .trace_range
+            .as_deref()
+            .map(|text| range::parse("trace", text, run.machine(), run.image(), u32::MAX))
+            .transpose()?;
         if let Some(count) = self.trace_last {
             // Runs are deterministic: a first one finds the end, and nothing needs to be kept.
             let mut scout = run.clone();
@@ -83,24 +87,4 @@ impl TraceOptions {
 
 fn is_event(step: &Step) -> bool {
     step.jumped || matches!(step.instr, Some(Instr::EInit(..) | Instr::EDeinit(_) | Instr::EStoreId(..)))
-}
-
-fn range(text: &str, run: &Run) -> Result<Range<u32>> {
-    let wrong = |problem: &str| {
-        Error::with_help(
-            format!("cannot trace `{text}`: {problem}"),
-            "give two labels, as in `main..main_end`",
-        )
-    };
-    let (from, to) = text.split_once("..").ok_or_else(|| wrong("it is not a range"))?;
-    let bound = |text: &str, default| -> Result<u32> {
-        if text.trim().is_empty() {
-            return Ok(default);
-        }
-        let word = cerisier_asm::condition(text, run.image())?.evaluate(run.machine(), None);
-        word.and_then(|word| word.as_int()?.to_u32()).ok_or_else(|| wrong("a bound is not an address"))
-    };
-    Some(bound(from, 0)?..bound(to, u32::MAX)?)
-        .filter(|range| !range.is_empty())
-        .ok_or_else(|| wrong("it is empty"))
 }

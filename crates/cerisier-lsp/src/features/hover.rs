@@ -1,0 +1,125 @@
+//! What an instruction or a name is.
+
+use cerisier_asm::{Class, ItemKind, highlight};
+use cerisier_isa::hash::Fingerprint;
+use cerisier_isa::{Int, Opcode};
+use lsp_types::{Hover, HoverContents, MarkupContent, MarkupKind};
+use serde_json::Value;
+
+use super::{Answer, Query, answer};
+
+const MAX_VALUES: usize = 8;
+/// A longer integer is shown by its size.
+const MAX_BITS: u64 = 200;
+
+pub fn hover(query: &Query, params: Value) -> Answer {
+    let cursor = query.cursor(&params)?;
+    let mut parts: Vec<String> =
+        query.mentions(&cursor).iter().map(|mention| describe(query, mention.item)).collect();
+    if parts.is_empty() {
+        let mut tokens = highlight(cursor.line)
+            .into_iter()
+            .filter(|(range, _)| (range.start..=range.end).contains(&cursor.column));
+        parts.extend(tokens.find_map(|(_, class)| {
+            if let Class::Mnemonic(opcode) = class { Some(instruction(opcode)) } else { None }
+        }));
+    }
+    answer(
+        (!parts.is_empty()).then(|| Hover {
+            contents: HoverContents::Markup(markdown(parts.join("\n\n---\n\n"))),
+            range: None,
+        }),
+    )
+}
+
+pub fn markdown(value: String) -> MarkupContent {
+    MarkupContent { kind: MarkupKind::Markdown, value }
+}
+
+fn code(text: &str) -> String {
+    format!("```capasm\n{text}\n```")
+}
+
+pub fn instruction(opcode: Opcode) -> String {
+    let operands: String = opcode.operands().iter().map(|(name, _)| format!(" {name}")).collect();
+    let needs = if opcode.conditions().is_empty() {
+        String::new()
+    } else {
+        format!("\n\n**Needs:** {}", opcode.conditions())
+    };
+    format!(
+        "{}\n{}{needs}\n\n**Does:** {}",
+        code(&format!("{}{operands}", opcode.mnemonic())),
+        opcode.summary(),
+        opcode.effect()
+    )
+}
+
+pub fn describe(query: &Query, index: usize) -> String {
+    let item = &query.outline.items[index];
+    let shown = |int: &Int| {
+        if int.bits() > MAX_BITS { format!("an integer of {} bits", int.bits()) } else { int.to_string() }
+    };
+    let mut values: Vec<String> = item.values.iter().take(MAX_VALUES).map(shown).collect();
+    values.dedup();
+    let values = values.join(", ") + if item.values.len() > MAX_VALUES { ", …" } else { "" };
+    let (heading, detail) = match (item.kind, &item.identity, item.values.first()) {
+        (ItemKind::Macro, ..) => {
+            (format!("%macro {}({})", item.path, query.parameters(index).join(", ")), None)
+        }
+        (ItemKind::Parameter, ..) => return code(&format!("${}", query.text(item.extent))),
+        (ItemKind::Scope, ..) => (format!("%scope {}", item.path), None),
+        (ItemKind::File, ..) => {
+            return format!(
+                "Includes {}",
+                escaped(query.outline.sources.locate(item.span).map_or("", |(file, _)| file.name()))
+            );
+        }
+        (ItemKind::Label, _, value) => {
+            (format!("{}:", item.path), value.map(|_| format!("Address {values}")))
+        }
+        (_, Some(range), Some(value)) => {
+            let detail = format!(
+                "The identity of [{}, {}), with fingerprint `{}`",
+                range.start,
+                range.end,
+                Fingerprint::of(value)
+            );
+            (format!("%define {}", item.path), Some(detail))
+        }
+        (.., value) => (format!("%define {}", item.path), value.map(|_| format!("Value {values}"))),
+    };
+    [code(&heading)].into_iter().chain(detail).chain(comment(query, index)).collect::<Vec<_>>().join("\n\n")
+}
+
+/// The comment on the lines above a definition, and on its own.
+fn comment(query: &Query, index: usize) -> Option<String> {
+    let (file, bytes) = query.outline.sources.locate(query.outline.items[index].span)?;
+    let start = file.text()[..bytes.start].rfind('\n').map_or(0, |index| index + 1);
+    let mut lines: Vec<&str> =
+        file.text()[..start].lines().rev().map_while(|line| line.trim_start().strip_prefix(';')).collect();
+    lines.reverse();
+    lines.extend(file.text()[start..].lines().next()?.split_once(';').map(|(_, own)| own));
+    (!lines.is_empty()).then(|| {
+        escaped(&lines.iter().map(|line| line.trim_start_matches(';').trim()).collect::<Vec<_>>().join(" "))
+    })
+}
+
+/// The user's text as Markdown that shows it as it is. Only a pair of backticks keeps its meaning, which is harmless.
+fn escaped(text: &str) -> String {
+    let parts: Vec<&str> = text.split('`').collect();
+    let has_code = parts.len() % 2 == 1 && !text.contains("``");
+    let plain = |part: &str| {
+        part.chars()
+            .flat_map(|c| "\\`*_[]<>#!&~|".contains(c).then_some('\\').into_iter().chain([c]))
+            .collect::<String>()
+    };
+    if !has_code {
+        return plain(text);
+    }
+    parts
+        .iter()
+        .enumerate()
+        .map(|(index, part)| if index % 2 == 1 { format!("`{part}`") } else { plain(part) })
+        .collect()
+}
