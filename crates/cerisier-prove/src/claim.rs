@@ -7,19 +7,34 @@ use cerisier_arith::Number;
 use cerisier_image::Identity;
 
 use crate::certificate::{Gift, Loc, Node, Power, Snapshot, Task};
+use crate::word::Owner;
 
 /// All that the paths of one task did.
 #[derive(Default)]
 pub struct Log {
     pub claims: Vec<(Claim, Trace)>,
     pub hints: Vec<Hint>,
-    /// The nodes whose cases were used.
-    pub reads: BTreeSet<Node>,
+    pub reads: Reads,
     pub executed: BTreeSet<u32>,
     /// The enclaves that sealed something, each with whether it signed.
     pub seals: BTreeSet<(usize, bool)>,
     /// Whether some path does anything but fail.
     pub gets_through: bool,
+}
+
+/// What of a certificate a task depends on, besides its layout, powers and contracts.
+#[derive(Default)]
+pub struct Reads {
+    pub nodes: BTreeSet<Node>,
+    /// The owners whose tokens were listed.
+    pub owners: BTreeSet<Owner>,
+}
+
+impl Reads {
+    pub fn has(&self, node: Node) -> bool {
+        self.nodes.contains(&node)
+            || matches!(node, Node::Gift(Gift::Token(owner, _)) if self.owners.contains(&owner))
+    }
 }
 
 /// Something that a path needs to be so.

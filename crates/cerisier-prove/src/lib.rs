@@ -102,7 +102,7 @@ impl<'a> Prover<'a> {
                 image,
                 strategy,
                 &wanted,
-                &Fuel::new(strategy.fuel / if self.is_hurried { 4 } else { 1 }, should_stop),
+                &Fuel::new(strategy.fuel / if self.is_hurried { 3 } else { 1 }, should_stop),
             );
             has_had_arenas |= !attempt.certificate.layout.arenas.is_empty();
             self.judge(attempt, &wanted, strategy, should_stop, &mut proof);

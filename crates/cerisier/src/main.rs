@@ -1,4 +1,4 @@
-//! The `cerisier` command: the only crate that touches files.
+//! The `cerisier` command. Apart from the language server, no other crate touches files.
 
 mod commands;
 mod exit;

@@ -135,6 +135,7 @@ impl Path<'_> {
             _ => return Err(End::Over),
         };
         let owner = self.classify(&otype)?;
+        self.log.borrow_mut().reads.owners.insert(owner);
         let tokens =
             self.certificate().gifts().filter(|gift| matches!(gift, Gift::Token(own, _) if *own == owner));
         let inner = match self.choose([None].into_iter().chain(tokens.map(Some)))? {

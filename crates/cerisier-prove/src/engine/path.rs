@@ -147,7 +147,7 @@ impl<'a> Path<'a> {
     }
 
     pub fn cases(&self, node: Node) -> &'a [Case] {
-        self.log.borrow_mut().reads.insert(node);
+        self.log.borrow_mut().reads.nodes.insert(node);
         self.certificate().cases(node)
     }
 

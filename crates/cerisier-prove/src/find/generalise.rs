@@ -71,7 +71,14 @@ pub fn generalise(
             is_single.then(|| known.assume(&term.at_most(bound)));
         }
     }
-    for term in singles.iter().filter(|term| term.terms()[0].1 > Number::ZERO) {
+    // Code may have tested the parity of where a region lies.
+    let places = shape
+        .blocks
+        .iter()
+        .filter(|block| block.was_shared)
+        .map(|block| known.simplify(block.start()).slope());
+    let places: Vec<Linear> = places.filter(|place| place.constant().is_none()).collect();
+    for term in singles.iter().filter(|term| term.terms()[0].1 > Number::ZERO).chain(&places) {
         case.facts.extend(sampler.congruence(term)?);
     }
     Ok(case)

@@ -16,7 +16,7 @@ use self::layout::Draft;
 pub use self::strategy::Strategy;
 use crate::certificate::{Case, Certificate, Node, Power, Task};
 use crate::check::is_met;
-use crate::claim::{Breach, Claim, Impasse, Trace, Vague};
+use crate::claim::{Breach, Claim, Impasse, Reads, Trace, Vague};
 use crate::engine::{Engine, Exhausted, Fuel};
 
 /// Why a contract was given up.
@@ -71,7 +71,7 @@ struct Round<'a> {
     cases: Cases<'a>,
     queue: VecDeque<Task>,
     /// For each task that has run, the nodes that it used.
-    reads: BTreeMap<Task, BTreeSet<Node>>,
+    reads: BTreeMap<Task, Reads>,
     /// Where the adversary got to write each range.
     leaks: Vec<(Range<u32>, Trace)>,
 }
@@ -145,9 +145,8 @@ impl<'a> Round<'a> {
                 let Some(cases) = self.cases.absorb(node, snapshot, thresholds, fuel)? else {
                     return self.give_up(Impasse::Other("private state takes too many shapes here"), trace);
                 };
-                let is_new = self.certificate.cases.insert(node, cases).is_none();
-                // A path that looks inside a sealed word depends on which tokens there are.
-                self.schedule(|reads| reads.contains(&node) || (is_new && matches!(node, Node::Gift(_))));
+                self.certificate.cases.insert(node, cases);
+                self.schedule(|reads| reads.has(node));
             }
             Claim::Power(power, range) => {
                 self.certificate.powers.entry(power).or_default().insert(range.clone());
@@ -184,7 +183,7 @@ impl<'a> Round<'a> {
     }
 
     /// Queues each task that has not run, or whose reads are outdated.
-    fn schedule(&mut self, is_outdated: impl Fn(&BTreeSet<Node>) -> bool) {
+    fn schedule(&mut self, is_outdated: impl Fn(&Reads) -> bool) {
         for task in self.certificate.tasks() {
             if self.reads.get(&task).is_none_or(&is_outdated) && !self.queue.contains(&task) {
                 self.queue.push_back(task);
