@@ -192,10 +192,6 @@ impl Layout {
         Layout { enclaves, homes, arenas, allocators, loop_heads, array_sites, witnesses, effort }
     }
 
-    pub fn members(&self, home: Loc) -> impl Iterator<Item = Loc> {
-        self.homes.iter().filter(move |(_, own)| **own == home).map(|(loc, _)| *loc)
-    }
-
     /// Whether `locs` can all change, and are in one part.
     pub fn unites(&self, locs: &[Loc]) -> bool {
         locs.iter().all(|loc| self.homes.get(loc).is_some_and(|home| Some(home) == self.homes.get(&locs[0])))

@@ -27,6 +27,7 @@ mod report;
 mod word;
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::rc::Rc;
 
 use cerisier_arith::Transcript;
 use cerisier_asm::Diagnostic;
@@ -54,8 +55,8 @@ pub struct Proof<'a> {
     image: &'a Image,
     flaws: Vec<Flaw>,
     /// Each has passed the checker.
-    certificates: Vec<(Certificate, Behaviour)>,
-    failures: BTreeMap<usize, (Failure, Certificate)>,
+    certificates: Vec<(Rc<Certificate>, Behaviour)>,
+    failures: BTreeMap<usize, (Failure, Rc<Certificate>)>,
     queries: Vec<String>,
 }
 
@@ -119,6 +120,7 @@ impl<'a> Prover<'a> {
         should_stop: &dyn Fn() -> bool,
         proof: &mut Proof,
     ) {
+        let certificate = Rc::new(certificate);
         if !wanted.is_disjoint(&certificate.contracts) {
             let fuel = &Fuel::new(strategy.fuel, should_stop);
             let transcript = self.keeps_queries.then(Transcript::default);

@@ -14,11 +14,19 @@ use rayon::prelude::*;
 use mutants::{Fate, mutant};
 
 const RUNS: u64 = 640;
+/// How many times as often each sound program is taken as each flawed one.
+const SOUND_SHARE: usize = 3;
 
 fn main() {
     let mut numbers = std::env::args().filter_map(|argument| argument.parse::<usize>().ok());
     let (count, first) = (numbers.next().unwrap_or(5000), numbers.next().unwrap_or(0));
-    let programs = systems::sound_programs();
+    // A flawed program that carries its exploit tests the prover even where the search would find nothing.
+    let exploited = systems::systems()
+        .into_iter()
+        .flat_map(|system| system.flaws)
+        .map(|flaw| (flaw.title, flaw.exploited));
+    let programs: Vec<_> =
+        (0..SOUND_SHARE).flat_map(|_| systems::sound_programs()).chain(exploited).collect();
     let fates = (first..first + count).into_par_iter().map(|seed| {
         let (name, source) = &programs[seed % programs.len()];
         let mutant = mutant(source, &mut Rng::with_seed(seed as u64));

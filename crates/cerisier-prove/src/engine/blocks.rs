@@ -12,6 +12,8 @@ use crate::word::{Block, Cap, Fill, Origin, Word};
 
 /// An arena with more words than this in the image is taken for an array of them.
 const MAX_FIELDS: usize = 8;
+/// The pieces at which a walk over an array tidies up behind itself.
+const MAX_UNTIDY: usize = 32;
 
 impl Path<'_> {
     pub fn add_block(&mut self, start: Linear, end: Linear, fill: Fill, was_shared: bool) -> usize {
@@ -102,8 +104,11 @@ impl Path<'_> {
         {
             self.hint(Hint::Field { site, offset });
         }
-        let index =
-            self.isolate(id, addr, site.is_some_and(|site| self.layout().array_sites.contains(&site)))?;
+        let is_element = site.is_some_and(|site| self.layout().array_sites.contains(&site));
+        if is_element && self.blocks[id].pieces.len() > MAX_UNTIDY {
+            self.tidy(id)?;
+        }
+        let index = self.isolate(id, addr, is_element)?;
         match &self.blocks[id].pieces[index].fill {
             Fill::Cell { word, .. } => Ok(Some((index, self.current(word)))),
             Fill::Shared => Ok(None),

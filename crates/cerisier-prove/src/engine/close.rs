@@ -20,9 +20,9 @@ impl Path<'_> {
         self.publish_memory()?;
         Reg::all().try_for_each(|reg| self.escape(&self.register(reg)))?;
         if self.has_changed {
-            let parts: Vec<(Loc, Roots)> = self.opened.iter().map(|&home| (home, self.part(home))).collect();
-            let owners = self.assign_owners(&parts.iter().map(|(_, roots)| roots).collect::<Vec<_>>());
-            for (index, (home, _)) in parts.iter().enumerate() {
+            let parts = self.open_parts();
+            let owners = self.assign_owners(&parts.values().collect::<Vec<_>>());
+            for (index, home) in parts.keys().enumerate() {
                 let own = owners.iter().filter(|(_, owner)| **owner == index).map(|(id, _)| *id);
                 self.confirm_part(*home, own.collect())?;
             }
@@ -39,7 +39,7 @@ impl Path<'_> {
         self.publish_memory()?;
         let mut roots: Roots =
             Reg::all().map(|reg| (Loc::Register(reg.index()), self.register(reg))).collect();
-        roots.extend(self.opened.iter().flat_map(|&home| self.part(home)));
+        roots.extend(self.open_parts().into_values().flatten());
         roots.extend(self.is_booting.then(|| (Loc::Subject, Word::int(0))));
         let owners = self.assign_owners(&[&roots]);
         self.release_blocks(&owners)?;
@@ -65,8 +65,13 @@ impl Path<'_> {
         self.assume_invariants()
     }
 
-    fn part(&self, home: Loc) -> Roots {
-        self.layout().members(home).map(|loc| (loc, self.held(loc))).collect()
+    /// Each open part, with the words in its places.
+    fn open_parts(&self) -> BTreeMap<Loc, Roots> {
+        let mut parts = BTreeMap::<Loc, Roots>::new();
+        for (&loc, home) in self.layout().homes.iter().filter(|(_, home)| self.opened.contains(home)) {
+            parts.entry(*home).or_default().push((loc, self.held(loc)));
+        }
+        parts
     }
 
     /// Makes a block an object, and gives its class.

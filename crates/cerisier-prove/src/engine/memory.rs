@@ -13,6 +13,8 @@ use crate::word::{Cap, Fill, Origin, Word};
 const MAX_REMEMBERED: usize = 16;
 /// The most words of a table that are tried one by one.
 const MAX_TABLE: u32 = 64;
+/// The steps after which boot is no longer taken to be setting up single cells.
+const LONG_BOOT: usize = 500;
 
 /// What a capability points at.
 #[derive(Clone, Copy)]
@@ -173,7 +175,7 @@ impl Path<'_> {
                 return Ok(None);
             }
             Target::Cell(addr) => {
-                if !self.is_booting {
+                if !self.is_booting || self.steps > LONG_BOOT {
                     self.hint_array(addr..addr + 1, cap)?;
                 }
                 let is_visible = !self.is_pristine && self.certificate().grants_at(Power::Read, addr);

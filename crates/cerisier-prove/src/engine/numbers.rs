@@ -3,7 +3,7 @@
 use cerisier_arith::{Linear, Number, int, number};
 use cerisier_isa::{self as isa, ArithError, Int, Operator, Perm, hash};
 
-use super::path::{Path, Step, stuck};
+use super::path::{Path, Step};
 use crate::word::{Cap, Word};
 
 /// The largest shift that is taken as a product.
@@ -40,7 +40,7 @@ impl Path<'_> {
                     Ok(Some(number(&result).into()))
                 }
                 Err(ArithError::DivisionByZero | ArithError::Negative) => Ok(None),
-                Err(_) => stuck("this integer is too large to follow"),
+                Err(_) => Ok(Some(self.facts.fresh())),
             };
         }
         let is_error = match operator {

@@ -159,7 +159,7 @@ impl<'a> Path<'a> {
     pub fn explore(&self, body: impl Fn(&mut Path<'a>) -> Step) -> Result<(), Exhausted> {
         let mut trail = Vec::new();
         loop {
-            self.engine.fuel.burn(PATH_COST + self.places.len() as u64)?;
+            self.engine.fuel.burn(PATH_COST + (self.places.len() + self.opened.len() / 4) as u64)?;
             let mut path = Path { trail, position: 0, ..self.clone() };
             match body(&mut path) {
                 Ok(()) | Err(End::Over) => {}
@@ -312,7 +312,7 @@ impl<'a> Path<'a> {
 
     pub fn claim(&self, claim: Claim) {
         if !self.is_replaying() {
-            let parts = self.opened.iter().copied().filter(|_| !self.is_booting).collect();
+            let parts = if self.is_booting { Vec::new() } else { self.opened.iter().copied().collect() };
             let trace = Trace {
                 task: self.task,
                 branches: self.notes.branches.clone(),

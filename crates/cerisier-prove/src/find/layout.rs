@@ -141,6 +141,9 @@ impl<'a> Draft<'a> {
         }
         self.has_changed = true;
         let homes: Vec<Loc> = locs.iter().map(|&loc| *self.layout.homes.entry(loc).or_insert(loc)).collect();
+        if homes.len() == 1 {
+            return;
+        }
         let first = *homes.iter().min().expect("no places at all are united already");
         self.layout.homes.values_mut().filter(|home| homes.contains(home)).for_each(|home| *home = first);
     }

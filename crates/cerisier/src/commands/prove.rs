@@ -1,5 +1,6 @@
 //! `cerisier prove`.
 
+use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
@@ -19,6 +20,8 @@ use crate::{output, signal};
 
 /// The share of the time that the proof may take. The search gets what is left.
 const PROOF_SHARE: f64 = 0.6;
+/// The most contracts whose failure is explained. Each still gets its verdict.
+const MAX_SHOWN: usize = 100;
 /// The runs of the short search between a hurried attempt at a proof and the full one.
 const FIRST_RUNS: u64 = 2000;
 
@@ -163,9 +166,19 @@ impl Inquiry<'_> {
         })
     }
 
+    /// Those of the first few contracts that are not proved, by index.
+    fn obstacles(&self) -> BTreeMap<usize, Diagnostic> {
+        self.verdicts()
+            .filter_map(|(index, _)| Some((index, self.proof.obstacle(index)?)))
+            .take(MAX_SHOWN)
+            .collect()
+    }
+
     fn diagnose(&self) {
-        let obstacles = self.verdicts().filter_map(|(index, _)| self.proof.obstacle(index));
-        for diagnostic in self.proof.flaws().into_iter().chain(obstacles).chain(self.proof.warnings()) {
+        let obstacles = self.obstacles().into_values();
+        for diagnostic in
+            self.proof.flaws().into_iter().take(MAX_SHOWN).chain(obstacles).chain(self.proof.warnings())
+        {
             output::diagnostic(&diagnostic, &self.image.debug.sources);
         }
         self.finding.iter().for_each(explain);
@@ -203,6 +216,7 @@ impl Inquiry<'_> {
             position.map(|position| json!({ "file": position.file.name(), "line": position.line }))
         };
         let remark = |diagnostic: Diagnostic| json!({ "message": diagnostic.message(), "at": place(diagnostic.span()), "text": diagnostic.render(sources, false) });
+        let mut obstacles = self.obstacles();
         let contracts = self.verdicts().map(|(index, verdict)| {
             let clause = &self.image.contracts[index];
             json!({
@@ -210,7 +224,7 @@ impl Inquiry<'_> {
                 "kind": clause.item.kind(),
                 "at": place(clause.span),
                 "verdict": verdict.name(),
-                "obstacle": self.proof.obstacle(index).map(remark),
+                "obstacle": obstacles.remove(&index).map(remark),
             })
         });
         json!({

@@ -127,7 +127,7 @@ impl Mutant {
         let proof =
             Prover::new(&self.image).prove_until(&|| asked.replace(asked.get() + 1) > PATIENCE).unwrap();
         let is_broken = |image: &Image, runs: u64| {
-            let mut run = Run::new(image, Limits::DEFAULT.with_max_steps(100_000));
+            let mut run = Run::new(image, Limits::DEFAULT.with_max_steps(300_000));
             run.finish();
             run.violation().is_some()
                 || Search::new(image, 0)
