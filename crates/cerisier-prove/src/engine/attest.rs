@@ -228,6 +228,7 @@ impl Path<'_> {
                     self.store(&Cap { addr: base.into(), ..code.clone() }, Word::Cap(data.clone()))?;
                 let second = self.store(&Cap { addr: data.base.clone(), ..data }, keys(enclave))?;
                 self.confirm_invariants(&first.into_iter().chain(second).collect::<Vec<_>>())?;
+                self.confirm_invariants(&[])?;
                 Origin::Image
             }
             // The adversary could do the same, if it had both capabilities.

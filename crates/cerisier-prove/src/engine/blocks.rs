@@ -86,6 +86,7 @@ impl Path<'_> {
         self.require_in(addr, start, end)?;
         let index = self.piece_at(id, addr)?;
         let word = match self.blocks[id].pieces[index].fill.clone() {
+            Fill::Ints { min, max } if min == max => Word::Int(min),
             Fill::Ints { min, max } => Word::Int(self.facts.fresh_in(min, max)),
             Fill::Safe => self.any(),
             Fill::Cell { .. } | Fill::Shared | Fill::Lost => return Ok(index),

@@ -102,7 +102,15 @@ impl<'a> Path<'a> {
 
     /// After a write to memory. A later step may write nothing, so `old(…)` is also taken to be the present.
     pub fn confirm_invariants(&self, replaced: &[Replaced]) -> Step {
-        self.open_invariants().into_iter().try_for_each(|contract| {
+        // A contract reads no cell outside its own part.
+        let cells: Option<Vec<Loc>> = replaced.iter().map(|replaced| replaced.cell).collect();
+        let is_affected = |&(index, _): &(usize, &Contract)| match &cells {
+            Some(cells) if !cells.is_empty() => {
+                cells.iter().any(|&cell| self.layout().unites(&[cell, Loc::Contract(index)]))
+            }
+            _ => true,
+        };
+        self.open_invariants().into_iter().filter(is_affected).try_for_each(|contract| {
             if !replaced.is_empty() && contract.1.condition().is_some_and(Condition::looks_back) {
                 self.confirm_kept(contract, &Sight::All, replaced)?;
             }

@@ -211,7 +211,7 @@ impl Path<'_> {
 
     /// `mem[addr]`.
     fn peek(&mut self, addr: &Linear, is_past: bool, reading: &mut Reading) -> Step<Word> {
-        for (written, old) in reading.replaced.iter().filter(|_| is_past) {
+        for Replaced { addr: written, word: old, .. } in reading.replaced.iter().filter(|_| is_past) {
             if self.branch(addr.equals(written))? {
                 return Ok(old.clone());
             }

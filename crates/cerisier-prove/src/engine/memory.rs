@@ -5,7 +5,7 @@ use std::ops::Range;
 use cerisier_arith::Linear;
 
 use super::path::{Path, Step, stuck};
-use crate::certificate::{Loc, Power};
+use crate::certificate::{Loc, Power, Task};
 use crate::claim::{Claim, Hint};
 use crate::word::{Cap, Fill, Origin, Word};
 
@@ -26,7 +26,12 @@ pub enum Target {
 }
 
 /// A private address, and the word that it had before this step.
-pub type Replaced = (Linear, Word);
+pub struct Replaced {
+    pub addr: Linear,
+    pub word: Word,
+    /// The place, unless it is in a block.
+    pub cell: Option<Loc>,
+}
 
 impl Path<'_> {
     /// The word in a place. This opens its part.
@@ -169,13 +174,14 @@ impl Path<'_> {
 
     /// Gives what was there, unless that was shared.
     pub fn store(&mut self, cap: &Cap, word: Word) -> Step<Option<Replaced>> {
-        let (old, is_visible) = match self.locate(cap)? {
+        let target = self.locate(cap)?;
+        let (old, is_visible) = match target {
             Target::Cell(addr) if self.is_pristine && self.certificate().grants_at(Power::Write, addr) => {
                 self.places.insert(Loc::Cell(addr), word);
                 return Ok(None);
             }
             Target::Cell(addr) => {
-                if !self.is_booting || self.steps > LONG_BOOT {
+                if self.task != Task::Boot || self.steps > LONG_BOOT {
                     self.hint_array(addr..addr + 1, cap)?;
                 }
                 let is_visible = !self.is_pristine && self.certificate().grants_at(Power::Read, addr);
@@ -197,6 +203,7 @@ impl Path<'_> {
             }
             self.remember_shared(&cap.addr, &word);
         }
-        Ok(old.map(|old| (cap.addr.clone(), old)))
+        let cell = if let Target::Cell(addr) = target { Some(Loc::Cell(addr)) } else { None };
+        Ok(old.map(|word| Replaced { addr: cap.addr.clone(), word, cell }))
     }
 }
