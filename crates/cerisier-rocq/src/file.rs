@@ -106,8 +106,7 @@ impl<'a> File<'a> {
     }
 
     fn stem(&self, addr: u32) -> String {
-        let label =
-            self.image.debug.labels.iter().filter(|label| label.addr <= addr).max_by_key(|label| label.addr);
+        let label = self.image.debug.label_before(addr);
         pieces::scope(self.image, addr).or(label.map(|label| &*label.name)).unwrap_or("program").into()
     }
 

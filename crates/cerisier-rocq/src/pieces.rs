@@ -6,9 +6,7 @@ use cerisier_image::Image;
 
 /// The outermost scope of the label before `addr`.
 pub fn scope(image: &Image, addr: u32) -> Option<&str> {
-    let before = image.debug.labels.iter().filter(|label| label.addr <= addr);
-    // Of several labels at one address, the last is that of the code that follows.
-    Some(before.max_by_key(|label| label.addr)?.name.split_once('.')?.0)
+    Some(image.debug.label_before(addr)?.name.split_once('.')?.0)
 }
 
 /// The code of each enclave after its first word, and each stretch of trusted words.
