@@ -62,9 +62,9 @@ fn judge(image: &Image, is_cancelled: &AtomicBool, report: impl Fn(Remarks)) {
                 true => ("proved for every adversary", DiagnosticSeverity::INFORMATION),
                 false => ("unknown: it is not proved", DiagnosticSeverity::WARNING),
             };
-            let obstacle = proof.obstacle(index).filter(|obstacle| obstacle.span() != clause.span);
-            let reasons =
-                proof.obstacle(index).filter(|_| obstacle.is_none()).map(|own| own.remarks().to_vec());
+            // An obstacle on the contract's own line goes into the verdict.
+            let mut obstacle = proof.obstacle(index);
+            let reasons = obstacle.take_if(|own| own.span() == clause.span).map(|own| own.remarks().to_vec());
             let verdict =
                 Diagnostic::warning(verdict).at(clause.span, "").notes(reasons.into_iter().flatten());
             [verdict].into_iter().chain(obstacle).map(move |remark| (remark, severity))
