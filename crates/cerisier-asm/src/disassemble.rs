@@ -17,8 +17,8 @@ pub fn disassemble(image: &Image) -> impl Display {
         let names = Names::exact(&image.debug, &identities);
         write_directives(f, image, &names)?;
         // These say which enclaves are the program's own, even where nothing else mentions them.
-        for (number, identity) in identities.iter().enumerate().filter(|_| image.adversary.is_some()) {
-            writeln!(f, "%define identity_{number} {}", identity.name)?;
+        for (number, own) in image.own_enclaves().iter().enumerate().filter(|_| image.adversary.is_some()) {
+            writeln!(f, "%define identity_{number} identity({}, {})", own.range.start, own.range.end)?;
         }
         writeln!(f)?;
         let mut labels = image.debug.labels.iter().peekable();

@@ -28,14 +28,10 @@ pub struct Control {
 impl Control {
     pub fn new(image: &Image) -> Control {
         let Some(adversary) = &image.adversary else { return Control::default() };
-        let contracts = || image.contracts.iter().map(|clause| &clause.item);
-        let named = contracts().filter_map(|contract| contract.identity().cloned());
         Control {
             region: adversary.item.region(),
-            own_identities: Arc::new(
-                image.own_enclaves().into_iter().map(|own| own.value).chain(named).collect(),
-            ),
-            is_tracked: contracts().any(|contract| contract.needs_adversary()),
+            own_identities: Arc::new(image.trusted_identities()),
+            is_tracked: image.contracts.iter().any(|clause| clause.item.needs_adversary()),
             ..Control::default()
         }
     }

@@ -3,7 +3,7 @@
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::ops::Range;
 
-use cerisier_isa::{Int, Operand, Operator, Reg, Word, hash, overlap};
+use cerisier_isa::{Int, Operand, Operator, Reg, Word, hash};
 
 use crate::{Identity, Image, Term};
 
@@ -11,28 +11,14 @@ impl Image {
     /// The identities that the program computes, or holds as integers, of its own words, even if it is stripped.
     /// They come in ascending order of range, and one that has no symbol is named `identity(b, e)`.
     pub fn identities(&self) -> Vec<Identity> {
-        let mut found = [&self.debug.identities[..], &self.kept_identities].concat();
-        found.extend(self.mentioned_identities(&found));
-        found.sort_by_key(|identity| (identity.range.start, identity.range.end));
-        found
+        self.identities_besides([&self.debug.identities[..], &self.kept_identities].concat(), 0..0)
     }
 
-    /// The enclaves that are the program's own, and not the adversary's. They are those of [`Image::identities`]
-    /// outside the adversary's code, and those that a table of pre-identities completes, as in mutual attestation.
-    pub fn own_enclaves(&self) -> Vec<Identity> {
-        let mut own = self.identities();
-        let known: HashSet<Int> = own.iter().map(|identity| identity.value.clone()).collect();
-        let is_entry = |addr: &u32| self.word(*addr).as_int().is_some_and(|int| known.contains(&int));
-        let completed = own.iter().filter_map(|Identity { range, .. }| {
-            let range = range.start..(range.end..self.addr_max).take_while(is_entry).last()? + 1;
-            let value = self.identity(range.clone()).ok().filter(|value| !known.contains(value))?;
-            Some(unnamed(range, value))
-        });
-        own.extend(completed.collect::<Vec<_>>());
-        own.retain(|identity| {
-            self.adversary.iter().all(|clause| !overlap(&clause.item.code(), &identity.range))
-        });
-        own
+    /// `found`, and the identities that it holds as integers anywhere but in `ignored`.
+    pub(crate) fn identities_besides(&self, mut found: Vec<Identity>, ignored: Range<u32>) -> Vec<Identity> {
+        found.extend(self.mentioned_identities(&found, ignored));
+        found.sort_by_key(|identity| (identity.range.start, identity.range.end));
+        found
     }
 
     /// Those that would be lost with the symbols, if they matter.
@@ -41,14 +27,14 @@ impl Image {
             return Vec::new();
         }
         let mentioned: HashSet<Int> =
-            self.mentioned_identities(&[]).into_iter().map(|identity| identity.value).collect();
+            self.mentioned_identities(&[], 0..0).into_iter().map(|identity| identity.value).collect();
         let others = self.identities().into_iter().filter(|identity| !mentioned.contains(&identity.value));
         others.map(|identity| unnamed(identity.range, identity.value)).collect()
     }
 
     /// Those that it holds as integers, other than `known`.
-    fn mentioned_identities(&self, known: &[Identity]) -> Vec<Identity> {
-        let mut candidates: BTreeSet<Int> = self.integers().filter(could_be_identity).collect();
+    fn mentioned_identities(&self, known: &[Identity], ignored: Range<u32>) -> Vec<Identity> {
+        let mut candidates: BTreeSet<Int> = self.integers(ignored).filter(could_be_identity).collect();
         known.iter().for_each(|identity| _ = candidates.remove(&identity.value));
         let mut found = Vec::new();
         let mut by_base = HashMap::<Int, Vec<Int>>::new();
@@ -67,15 +53,15 @@ impl Image {
         found
     }
 
-    /// The long integers in its words, instructions, registers and clauses.
-    fn integers(&self) -> impl Iterator<Item = Int> {
+    /// The long integers in its registers and clauses, and in its words and instructions outside `ignored`.
+    fn integers(&self, ignored: Range<u32>) -> impl Iterator<Item = Int> {
         let conditions = self.contracts.iter().filter_map(|clause| clause.item.condition());
         let conditions =
             conditions.chain(self.expectations.iter().filter_map(|clause| clause.item.condition()));
         let terms = conditions.flat_map(|condition| condition.terms());
         let words = terms.filter_map(|term| if let Term::Word(word) = term { Some(word) } else { None });
-        let words =
-            words.chain(Reg::all().map(|reg| self.register(reg))).chain(self.words().map(|(_, word)| word));
+        let in_memory = self.words().filter(move |(addr, _)| !ignored.contains(addr)).map(|(_, word)| word);
+        let words = words.chain(Reg::all().map(|reg| self.register(reg))).chain(in_memory);
         let with_immediates = |word: &Word| {
             let operands = word.as_instr().into_iter().flat_map(|instr| instr.operands());
             operands

@@ -33,9 +33,12 @@ pub struct Image {
     /// `EC` at boot. No enclave gets the otypes below twice this.
     #[serde(default)]
     pub enclave_counter: u32,
-    /// The identities that only the symbols told of before they were stripped. They say which enclaves are the program's own.
+    /// The identities that only the symbols told of before they were stripped.
     #[serde(default)]
     pub(crate) kept_identities: Vec<Identity>,
+    /// Without their names. `None` until they are fixed: then they follow from the identities.
+    #[serde(default)]
+    pub(crate) own_enclaves: Option<Vec<Identity>>,
 }
 
 /// Words at consecutive addresses.
@@ -67,6 +70,7 @@ impl Image {
             debug: DebugInfo::default(),
             enclave_counter: 0,
             kept_identities: Vec::new(),
+            own_enclaves: None,
         }
     }
 
@@ -119,6 +123,7 @@ impl Image {
 
     /// Replaces all of `range` by the words that `other` has there. They have no source.
     pub fn overlay(&mut self, range: Range<u32>, other: &Image) {
+        self.before_overlay(&range);
         let kept = self.words().filter(|(addr, _)| !range.contains(addr));
         let added = other.words_in(range.start..range.end.min(self.addr_max));
         let mut words: Vec<_> = kept.chain(added).map(|(addr, word)| (addr, word.clone())).collect();
@@ -143,6 +148,7 @@ impl Image {
             expectations: self.expectations.iter().map(unplaced).collect(),
             debug: DebugInfo::default(),
             kept_identities: self.unmentioned_identities(),
+            own_enclaves: self.own_enclaves.clone(),
             ..*self
         }
     }

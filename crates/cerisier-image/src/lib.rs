@@ -18,6 +18,7 @@ mod identity;
 mod image;
 mod names;
 mod source;
+mod trust;
 mod validate;
 
 pub use condition::{Condition, Field, State, Term};

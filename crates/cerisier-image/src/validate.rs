@@ -25,6 +25,7 @@ impl Image {
         require(self.otype_max <= MAX_OTYPE, "its largest otype passes 24 bits")?;
         require(self.enclave_counter <= self.otype_max.div_ceil(2), "its enclave counter passes its otypes")?;
         validate_identities(&self.kept_identities, self.addr_max)?;
+        validate_identities(self.own_enclaves.as_deref().unwrap_or_default(), self.addr_max)?;
         require(self.registers.len() == Reg::COUNT, "it does not have 33 registers")?;
         let mut end = 0;
         for segment in &self.segments {

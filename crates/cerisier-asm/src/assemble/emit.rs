@@ -43,6 +43,7 @@ impl Assembler<'_> {
         for (placed, progress) in self.layout.words.iter().zip(&self.resolver.words) {
             image.push(placed.addr, progress.word().expect("a word fails only with an error").clone());
         }
+        self.fix_own_enclaves(&mut image);
         self.add_source_map(&mut image.debug);
         self.check_doubts();
         self.check_clobbers();

@@ -1,9 +1,9 @@
 //! `identity(b, e)` and `hash(b, e)`: hashes of words that the program itself assembles.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
-use cerisier_image::{Constant, Identity, Span};
+use cerisier_image::{Constant, Identity, Image, Span};
 use cerisier_isa::{Int, Word, hash};
 use rustc_hash::FxHashMap;
 
@@ -17,9 +17,13 @@ use crate::syntax::{NodeKind, Size};
 const WORD_WORK: u64 = 64;
 const BYTE_WORK: u64 = 2;
 
-/// The results so far, by base, end and whether they are identities, each with its first node.
 #[derive(Default)]
-pub struct Measures(BTreeMap<(u32, u32, bool), (Int, u32)>);
+pub struct Measures {
+    /// The results so far, by base, end and whether they are identities, each with its first node.
+    results: BTreeMap<(u32, u32, bool), (Int, u32)>,
+    /// The base and end of each identity, with the address of each word that asked for it; `None` for anything else.
+    askers: BTreeSet<(u32, u32, Option<u32>)>,
+}
 
 impl Assembler<'_> {
     pub(super) fn measure(&mut self, index: u32, bounds: &[Value], site: Site) -> Evaluation {
@@ -32,7 +36,8 @@ impl Assembler<'_> {
         }
         let (base, end) =
             (self.bound(Size::Memory, index, bounds, 0)?, self.bound(Size::Memory, index, bounds, 1)?);
-        if let Some((known, _)) = self.measures.0.get(&(base, end, is_identity)) {
+        self.measures.askers.extend(is_identity.then_some((base, end, self.word_in_hand())));
+        if let Some((known, _)) = self.measures.results.get(&(base, end, is_identity)) {
             return Ok(Value::of(known.clone()));
         }
         check_range(base..end, is_identity).map_err(|error| error.at(span, ""))?;
@@ -56,14 +61,17 @@ impl Assembler<'_> {
                     .note("only an enclave's first word may be a capability, since `einit` overwrites it");
             self.report(warning, site.context.frame);
         }
-        self.measures.0.insert((base, end, is_identity), (measured.clone(), index));
+        self.measures.results.insert((base, end, is_identity), (measured.clone(), index));
         Ok(Value::of(measured))
     }
 
     /// The range whose identity is `value`.
     pub(super) fn measured(&self, value: &Int) -> Option<Range<u32>> {
-        let mut identities =
-            self.measures.0.iter().filter(|((.., is_identity), (known, _))| *is_identity && known == value);
+        let mut identities = self
+            .measures
+            .results
+            .iter()
+            .filter(|((.., is_identity), (known, _))| *is_identity && known == value);
         identities.next().map(|(&(base, end, _), _)| base..end)
     }
 
@@ -88,12 +96,25 @@ impl Assembler<'_> {
         })
     }
 
+    /// Fixes which enclaves are the program's own. An identity that only the sample adversary computes has no say.
+    pub(super) fn fix_own_enclaves(&self, image: &mut Image) {
+        let Some(sample) = image.adversary.as_ref().map(|clause| clause.item.code()) else { return };
+        let is_programs = |Identity { range, .. }: &&Identity| {
+            let (first, last) = ((range.start, range.end, None), (range.start, range.end, Some(u32::MAX)));
+            self.measures
+                .askers
+                .range(first..=last)
+                .any(|(.., word)| word.is_none_or(|addr| !sample.contains(&addr)))
+        };
+        image.fix_own_enclaves(image.debug.identities.iter().filter(is_programs).cloned().collect());
+    }
+
     /// Every identity, under the name of the first constant that holds it, or else as it was written.
     pub(super) fn identities(&self, constants: &[Constant]) -> Vec<Identity> {
         let large = constants.iter().rev().filter(|constant| constant.value.bits() >= hash::BLOCK_BITS);
         let names: FxHashMap<&Int, &String> =
             large.map(|constant| (&constant.value, &constant.name)).collect();
-        let identities = self.measures.0.iter().filter(|((.., is_identity), _)| *is_identity);
+        let identities = self.measures.results.iter().filter(|((.., is_identity), _)| *is_identity);
         identities
             .map(|(&(base, end, _), (value, index))| {
                 let bound = |position, value: u32| match self.tree.child(*index, position).kind {

@@ -63,6 +63,14 @@ impl Assembler<'_> {
         None
     }
 
+    /// The address of the word that is being evaluated, unless that is a constant or a directive.
+    pub(super) fn word_in_hand(&self) -> Option<u32> {
+        match self.resolver.stack.last()? {
+            (Goal::Word(index), _) => Some(self.layout.words[*index as usize].addr),
+            (Goal::Constant(_), _) => None,
+        }
+    }
+
     fn resolve_needs(&mut self) {
         loop {
             self.resolver.stack.extend(self.resolver.needs.drain(..).rev().map(|goal| (goal, false)));

@@ -2,9 +2,9 @@
 
 use std::borrow::Cow;
 
-use cerisier_isa::{Operator, Reg};
+use cerisier_isa::{Int, Operator, Reg};
 
-use super::v2::{self as stored, FirstTerm};
+use super::v3::{self as stored, FirstTerm};
 use crate::identity::unnamed;
 use crate::image::Segment;
 use crate::{
@@ -60,9 +60,8 @@ impl<'a> From<&'a Image> for stored::Image<'a> {
             expectations: all(&image.expectations, |clause| store_clause(clause, store_expectation)),
             debug: store_debug(&image.debug),
             enclave_counter: image.enclave_counter,
-            kept_identities: all(&image.kept_identities, |kept| {
-                ((kept.range.start, kept.range.end), kept.value.clone())
-            }),
+            kept_identities: store_identities(&image.kept_identities),
+            own_enclaves: image.own_enclaves.as_deref().map(store_identities),
         }
     }
 }
@@ -70,7 +69,15 @@ impl<'a> From<&'a Image> for stored::Image<'a> {
 impl stored::Image<'_> {
     /// `None` if a condition is no expression, or names no register.
     pub fn open(self) -> Option<Image> {
-        let stored::Image { boot, contracts, expectations, debug, enclave_counter, kept_identities } = self;
+        let stored::Image {
+            boot,
+            contracts,
+            expectations,
+            debug,
+            enclave_counter,
+            kept_identities,
+            own_enclaves,
+        } = self;
         let adversary = |[base, code_end, end]: [u32; 3]| Some(Adversary { base, code_end, end });
         Some(Image {
             addr_max: boot.addr_max,
@@ -86,9 +93,18 @@ impl stored::Image<'_> {
                 .collect::<Option<_>>()?,
             debug: open_debug(debug),
             enclave_counter,
-            kept_identities: all(kept_identities, |((base, end), value)| unnamed(base..end, value)),
+            kept_identities: open_identities(kept_identities),
+            own_enclaves: own_enclaves.map(open_identities),
         })
     }
+}
+
+fn store_identities(identities: &[Identity]) -> Vec<(stored::Span, Int)> {
+    all(identities, |Identity { range, value, .. }| ((range.start, range.end), value.clone()))
+}
+
+fn open_identities(identities: Vec<(stored::Span, Int)>) -> Vec<Identity> {
+    all(identities, |((base, end), value)| unnamed(base..end, value))
 }
 
 fn store_span(Span { start, end }: Span) -> stored::Span {

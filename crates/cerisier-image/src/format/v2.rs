@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::v1;
 pub use super::v1::{Boot, Clause, Debug, Field, KeyUse, Operator, Outcome, Span, Term as FirstTerm};
 
-#[derive(Serialize, Deserialize)]
+#[derive(Deserialize)]
 pub struct Image<'a> {
     pub boot: Boot<'a>,
     pub contracts: Vec<Clause<Contract>>,

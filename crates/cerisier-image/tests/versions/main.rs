@@ -18,6 +18,13 @@ fn second() -> Image {
     image
 }
 
+/// What `version-3.bin` holds: also own enclaves, which are fewer than its identities.
+fn third() -> Image {
+    let mut image = second();
+    image.fix_own_enclaves(Vec::new());
+    image
+}
+
 #[test]
 fn version_1() {
     assert_eq!(Image::from_bytes(include_bytes!("../fixtures/version-1.bin")), Ok(first::image()));
@@ -33,4 +40,23 @@ fn version_2() {
     let stripped = Image::from_bytes(include_bytes!("../fixtures/version-2-stripped.bin")).unwrap();
     assert_eq!(stripped, second().stripped());
     assert_eq!(stripped.own_enclaves().iter().map(|own| own.range.start).collect::<Vec<_>>(), [99, 101]);
+}
+
+#[test]
+fn version_3() {
+    let image = Image::from_bytes(include_bytes!("../fixtures/version-3.bin")).unwrap();
+    assert_eq!(image, third());
+    for image in [image.stripped(), image] {
+        assert_eq!(image.own_enclaves().iter().map(|own| own.range.start).collect::<Vec<_>>(), [99]);
+    }
+}
+
+#[test]
+fn an_older_image_keeps_its_own_enclaves_under_another_adversary() {
+    let mut image = Image::from_bytes(include_bytes!("../fixtures/version-2-stripped.bin")).unwrap();
+    let own = image.own_enclaves();
+    let mut patch = Image::new(image.addr_max, image.otype_max);
+    patch.push(50, image.identity(5..7).unwrap().into());
+    image.overlay(50..60, &patch);
+    assert_eq!((image.own_enclaves(), image.identities().len()), (own, 3));
 }
