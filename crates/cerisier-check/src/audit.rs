@@ -98,7 +98,7 @@ fn contract_flaws(image: &Image, adversary: Adversary, boot: &Machine) -> Vec<Fl
     let names = Names::new(&image.debug);
     let flaws = image.contracts.iter().filter_map(|clause| {
         let (premise, problem) = match &clause.item {
-            Contract::Invariant(condition) if !condition.holds(boot, None) => {
+            Contract::Invariant(condition) if condition.judge(boot, None) == Ok(false) => {
                 (Premise::Invariants, "is false at boot")
             }
             Contract::Private(range) if overlap(range, &adversary.region()) => {

@@ -126,6 +126,11 @@ impl Machine {
         matches!(self.status, Status::Running)
     }
 
+    /// Ends the run where it is, for a limit that something beside the machine has reached.
+    pub fn stop(&mut self, limit: Limit) {
+        self.status = Status::Limit(limit);
+    }
+
     /// The steps taken, including one that halted or failed.
     pub fn steps(&self) -> u64 {
         self.steps

@@ -1,6 +1,6 @@
 //! Expressions that read the machine. They are kept in postfix order, so nothing here recurses.
 
-use cerisier_isa::{Cap, Int, MAX_OTYPE, Operator, Reg, Word};
+use cerisier_isa::{ArithError, Cap, Int, MAX_OTYPE, Operator, Reg, Word};
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
@@ -112,20 +112,51 @@ impl Condition {
         self.evaluate(state, it).is_some_and(|word| !word.is_zero())
     }
 
-    /// The value. There is none after arithmetic on a non-integer, or asking an integer for a field.
+    /// As [`Condition::holds`], but what is too large to work out is an error, and not false.
+    pub fn judge(&self, state: &impl State, it: Option<&Word>) -> Result<bool, ArithError> {
+        match self.evaluate(state, it) {
+            Some(word) => Ok(!word.is_zero()),
+            None => self.excess(state, it).map_or(Ok(false), Err),
+        }
+    }
+
+    /// The value. There is none after arithmetic on a non-integer, or asking an integer for a field, or
+    /// an operation that passes a [limit](Condition::excess).
     pub fn evaluate(&self, state: &impl State, it: Option<&Word>) -> Option<Word> {
-        self.fold(|index, term, operands: &mut [Option<Word>]| {
-            let then = || if self.is_past(index) { state.before().unwrap_or(state) } else { state };
-            match term {
-                Term::Word(word) => Some(word.clone()),
-                Term::Reg(reg) => Some(then().register(*reg)),
-                Term::Steps => Some(then().steps().into()),
-                Term::It => it.cloned(),
-                Term::SealingOType => state.sealing_otype().map(Word::from),
-                Term::Mem => Some(then().memory(operands[0].as_ref()?.as_int()?.to_u32()?)),
-                _ => term.apply(operands),
+        self.fold(|index, term, operands| self.term_value(index, term, operands, state, it))
+    }
+
+    /// The limit on integers that keeps it from having a value, if it might have one but for that.
+    pub fn excess(&self, state: &impl State, it: Option<&Word>) -> Option<ArithError> {
+        let value = self.fold(|index, term, operands: &mut [Result<Option<Word>, ArithError>]| {
+            let words: Vec<_> = operands.iter().map(|operand| operand.clone().ok().flatten()).collect();
+            match self.term_value(index, term, &words, state, it) {
+                None => term.excess(operands).map_or(Ok(None), Err),
+                value => Ok(value),
             }
-        })
+        });
+        value.err()
+    }
+
+    #[inline]
+    fn term_value(
+        &self,
+        index: usize,
+        term: &Term,
+        operands: &[Option<Word>],
+        state: &impl State,
+        it: Option<&Word>,
+    ) -> Option<Word> {
+        let then = || if self.is_past(index) { state.before().unwrap_or(state) } else { state };
+        match term {
+            Term::Word(word) => Some(word.clone()),
+            Term::Reg(reg) => Some(then().register(*reg)),
+            Term::Steps => Some(then().steps().into()),
+            Term::It => it.cloned(),
+            Term::SealingOType => state.sealing_otype().map(Word::from),
+            Term::Mem => Some(then().memory(operands[0].as_ref()?.as_int()?.to_u32()?)),
+            _ => term.apply(operands),
+        }
     }
 
     /// Source text for it: exact, or with `names` for long integers.
@@ -256,6 +287,20 @@ impl Term {
             Term::Old => word(0)?.clone(),
             Term::Reg(_) | Term::Steps | Term::It | Term::SealingOType | Term::Mem => return None,
         })
+    }
+
+    /// For a term that has no value: the limit on integers that alone is to blame.
+    fn excess(&self, operands: &[Result<Option<Word>, ArithError>]) -> Option<ArithError> {
+        match (self, operands) {
+            // The left side decides whether the right one counts.
+            (Term::And | Term::Or, [Err(error), _]) => Some(*error),
+            (Term::Binary(operator), [Ok(Some(x)), Ok(Some(y))]) => {
+                let error = operator.apply(&x.as_int()?, &y.as_int()?).err()?;
+                matches!(error, ArithError::TooLarge | ArithError::FactorTooLarge).then_some(error)
+            }
+            _ if operands.contains(&Ok(None)) => None,
+            _ => operands.iter().find_map(|operand| operand.as_ref().err().copied()),
+        }
     }
 
     /// The symbol and the precedence of an infix term.

@@ -5,10 +5,12 @@
 //! | `%invariant` | At boot, and after every step |
 //! | `%signs`, `%encrypts` | After each `seal` with that otype; and at `einit`, for what a key from boot has sealed |
 //! | `%stable`, `%private` | In every state in which untrusted code has control |
+//!
+//! A condition that is too large to work out is neither kept nor broken. It ends the run at a limit.
 
-use cerisier_emu::{Change, Machine, Place, Step};
+use cerisier_emu::{Change, Limit, Machine, Place, Step};
 use cerisier_image::{Contract, Image, KeyUse, State, Term};
-use cerisier_isa::{Cap, Instr, Reg, Word};
+use cerisier_isa::{ArithError, Cap, Instr, Reg, Word};
 
 use super::reach::{Reach, exposes};
 use super::scene::{Scene, Sealing, replaced};
@@ -25,9 +27,62 @@ pub struct Judge<'a> {
     needs_adversary: bool,
 }
 
+/// Why a run cannot go on.
+pub enum Objection {
+    Broken(Violation),
+    /// The condition of the contract with this index passes a limit on integers.
+    TooLarge(usize, Limit),
+}
+
+impl Objection {
+    /// The same, for the step with this number and address.
+    pub fn at(self, step: u64, addr: Option<u32>) -> Objection {
+        match self {
+            Objection::Broken(violation) => Objection::Broken(Violation { step, addr, ..violation }),
+            too_large => too_large,
+        }
+    }
+
+    pub fn is_violation(&self) -> bool {
+        matches!(self, Objection::Broken(_))
+    }
+}
+
 /// A violation that is not placed in the run yet.
 fn broken(contract: usize, evidence: Evidence) -> Violation {
     Violation { contract, step: 0, addr: None, evidence, enclave: None, replaced: Vec::new() }
+}
+
+/// What is to be said of a contract whose condition came out as `truth`.
+fn objection(
+    contract: usize,
+    truth: Result<bool, ArithError>,
+    violation: impl FnOnce() -> Violation,
+) -> Option<Objection> {
+    match truth {
+        Ok(true) => None,
+        Ok(false) => Some(Objection::Broken(violation())),
+        Err(ArithError::FactorTooLarge) => Some(Objection::TooLarge(contract, Limit::OperandSize)),
+        Err(_) => Some(Objection::TooLarge(contract, Limit::IntegerSize)),
+    }
+}
+
+/// `first` if it is a violation. What is known to be broken counts for more than what could not be worked out.
+#[inline]
+fn graver(first: Option<Objection>, second: impl FnOnce() -> Option<Objection>) -> Option<Objection> {
+    match first {
+        Some(Objection::Broken(_)) => first,
+        Some(Objection::TooLarge(..)) => second().filter(Objection::is_violation).or(first),
+        None => second(),
+    }
+}
+
+/// The first violation among `items`, or else the first objection.
+fn gravest<T>(
+    items: impl Iterator<Item = T>,
+    mut judge: impl FnMut(T) -> Option<Objection>,
+) -> Option<Objection> {
+    items.fold(None, |so_far, item| graver(so_far, || judge(item)))
 }
 
 impl<'a> Judge<'a> {
@@ -52,42 +107,37 @@ impl<'a> Judge<'a> {
         !self.predicates.is_empty()
     }
 
-    pub fn boot(&self, machine: &Machine) -> Option<Violation> {
-        self.invariants(machine, &[]).or_else(|| self.control(machine))
+    pub fn boot(&self, machine: &Machine) -> Option<Objection> {
+        graver(self.invariants(machine, &[]), || self.control(machine))
     }
 
     /// Judges `step`, which `machine` has just taken from a state that broke nothing.
     #[inline]
-    pub fn step(&self, machine: &Machine, step: &Step) -> Option<Violation> {
+    pub fn step(&self, machine: &Machine, step: &Step) -> Option<Objection> {
         let wrote_memory = step.writes().any(|(place, _)| matches!(place, Place::Mem(_)));
         let replaced = if self.looks_back { replaced(step) } else { Vec::new() };
-        let violation =
-            ((wrote_memory || self.is_volatile).then(|| self.invariants(machine, &replaced)).flatten())
-                .or_else(|| self.seals(machine, step))
-                .or_else(|| self.control_after(machine, Some(step)))?;
-        Some(Violation { step: step.number, addr: step.addr(), ..violation })
+        let objection =
+            (wrote_memory || self.is_volatile).then(|| self.invariants(machine, &replaced)).flatten();
+        let objection = graver(objection, || self.seals(machine, step));
+        Some(graver(objection, || self.control_after(machine, Some(step)))?.at(step.number, step.addr()))
     }
 
-    fn first_broken(
-        &self,
-        mut judge: impl FnMut(usize, &Contract) -> Option<Violation>,
-    ) -> Option<Violation> {
-        self.image.contracts.iter().enumerate().find_map(|(index, clause)| judge(index, &clause.item))
+    fn contracts(&self) -> impl Iterator<Item = (usize, &Contract)> {
+        self.image.contracts.iter().map(|clause| &clause.item).enumerate()
     }
 
     /// Judges `machine` just after a step that has `replaced` these words.
-    pub fn invariants(&self, machine: &Machine, replaced: &[(Place, Word)]) -> Option<Violation> {
+    pub fn invariants(&self, machine: &Machine, replaced: &[(Place, Word)]) -> Option<Objection> {
         let scene = Scene::new(machine, replaced, None);
-        self.first_broken(|index, contract| match contract {
-            Contract::Invariant(condition) if !condition.holds(&scene, None) => {
-                Some(Violation { replaced: replaced.to_vec(), ..broken(index, Evidence::State) })
-            }
-            _ => None,
+        gravest(self.contracts(), |(index, contract)| {
+            let Contract::Invariant(condition) = contract else { return None };
+            let violation = || Violation { replaced: replaced.to_vec(), ..broken(index, Evidence::State) };
+            objection(index, condition.judge(&scene, None), violation)
         })
     }
 
     #[inline]
-    pub fn seals(&self, machine: &Machine, step: &Step) -> Option<Violation> {
+    pub fn seals(&self, machine: &Machine, step: &Step) -> Option<Objection> {
         match (step.instr.as_ref()?, step.changes().last()?) {
             (Instr::Seal(..), Change::Write { new, .. }) => self.seal(machine, machine, new),
             (_, &Change::Initialised(index)) => {
@@ -97,37 +147,36 @@ impl<'a> Judge<'a> {
                     .find(|&&index| self.image.contracts[index].item.identity() == identity)?;
                 let in_memory = machine.words_in(0..self.image.addr_max).map(|(_, word)| word);
                 let words = Reg::all().map(|reg| machine.register(reg)).chain(in_memory);
-                words
-                    .filter(|word| word.otype() >> 1 == i64::from(index))
-                    .find_map(|word| self.seal(machine, machine, word))
+                let sealed = words.filter(|word| word.otype() >> 1 == i64::from(index));
+                gravest(sealed, |word| self.seal(machine, machine, word))
             }
             _ => None,
         }
     }
 
     /// Judges the making of the sealed `word`, in `state`, with the enclaves of `machine`.
-    pub fn seal(&self, machine: &Machine, state: &impl State, word: &Word) -> Option<Violation> {
+    pub fn seal(&self, machine: &Machine, state: &impl State, word: &Word) -> Option<Objection> {
         let (otype, it) = word.as_sealed()?;
         let enclave = machine.owner(otype)?;
-        let is_broken = |&&index: &&usize| match &self.image.contracts[index].item {
+        gravest(self.predicates.iter(), |&index| match &self.image.contracts[index].item {
             Contract::Seals { identity, key, condition }
                 if *key == KeyUse::of(otype) && *identity == enclave.identity =>
             {
-                !condition.holds(&Sealing(state, Some(otype)), Some(&it.into()))
+                let truth = condition.judge(&Sealing(state, Some(otype)), Some(&it.into()));
+                objection(index, truth, || broken(index, Evidence::Sealed { otype, it }))
             }
-            _ => false,
-        };
-        self.predicates.iter().find(is_broken).map(|&index| broken(index, Evidence::Sealed { otype, it }))
+            _ => None,
+        })
     }
 
     /// Judges what must hold while untrusted code has control, if it has.
     #[inline]
-    pub fn control(&self, machine: &Machine) -> Option<Violation> {
+    pub fn control(&self, machine: &Machine) -> Option<Objection> {
         self.control_after(machine, None)
     }
 
     #[inline]
-    fn control_after(&self, machine: &Machine, step: Option<&Step>) -> Option<Violation> {
+    fn control_after(&self, machine: &Machine, step: Option<&Step>) -> Option<Objection> {
         let adversary = self
             .image
             .adversary
@@ -138,34 +187,37 @@ impl<'a> Judge<'a> {
             adversary.item.region().contains(&earlier.addr)
                 && machine.pc().is_some_and(|pc| Cap { addr: pc.addr, ..earlier } == pc)
         });
-        self.stable(machine).or_else(|| (!is_own).then(|| self.privacy(machine))?)
+        graver(self.stable(machine), || (!is_own).then(|| self.privacy(machine))?)
     }
 
     /// Judges `%stable`, as if untrusted code had control.
-    pub fn stable(&self, machine: &Machine) -> Option<Violation> {
-        self.first_broken(|index, contract| match contract {
+    pub fn stable(&self, machine: &Machine) -> Option<Objection> {
+        gravest(self.contracts(), |(index, contract)| match contract {
             Contract::Stable { identity: None, condition } => {
-                (!condition.holds(machine, None)).then(|| broken(index, Evidence::State))
+                objection(index, condition.judge(machine, None), || broken(index, Evidence::State))
             }
             Contract::Stable { identity: Some(identity), condition } => {
-                let mut enclaves =
+                let enclaves =
                     machine.indexed_enclaves().filter(|(_, enclave)| enclave.identity == *identity);
-                let (enclave, _) = enclaves.find(|(_, enclave)| {
-                    !condition.holds(machine, Some(&enclave.data_capability().into()))
-                })?;
-                Some(Violation { enclave: Some(enclave), ..broken(index, Evidence::State) })
+                gravest(enclaves, |(number, enclave)| {
+                    let truth = condition.judge(machine, Some(&enclave.data_capability().into()));
+                    objection(index, truth, || Violation {
+                        enclave: Some(number),
+                        ..broken(index, Evidence::State)
+                    })
+                })
             }
             _ => None,
         })
     }
 
-    fn privacy(&self, machine: &Machine) -> Option<Violation> {
+    fn privacy(&self, machine: &Machine) -> Option<Objection> {
         let mut reach = None;
-        self.first_broken(|index, contract| {
+        self.contracts().find_map(|(index, contract)| {
             let Contract::Private(range) = contract else { return None };
             let reach = reach.get_or_insert_with(|| Reach::from_registers(machine));
             let leak = reach.found.iter().position(|(word, _)| exposes(word, range))?;
-            Some(broken(index, Evidence::Path(reach.path(leak))))
+            Some(Objection::Broken(broken(index, Evidence::Path(reach.path(leak)))))
         })
     }
 }

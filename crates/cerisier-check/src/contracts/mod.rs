@@ -11,7 +11,7 @@ mod run;
 mod scene;
 mod violation;
 
-pub(crate) use judge::Judge;
+pub(crate) use judge::{Judge, Objection};
 pub use reach::{Link, Via};
 pub(crate) use reach::{Reach, Route, exposes};
 pub use run::Run;

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use cerisier_emu::{Limits, Machine, Place, Step};
 use cerisier_image::{Expectation, Image, Outcome};
 
-use super::judge::Judge;
+use super::judge::{Judge, Objection};
 use super::monitor::Monitor;
 use super::violation::Violation;
 
@@ -18,6 +18,7 @@ pub struct Run<'a> {
     /// Made when it is needed, and dropped when the machine moves behind its back.
     monitor: Option<Box<Monitor<'a>>>,
     violation: Option<Violation>,
+    too_large: Option<usize>,
 }
 
 impl Clone for Run<'_> {
@@ -36,8 +37,21 @@ impl<'a> Run<'a> {
     /// Boots `image`, and checks its contracts at boot.
     pub fn new(image: &'a Image, limits: Limits) -> Run<'a> {
         let (machine, judge) = (Machine::new(image, limits), Judge::new(image));
-        let violation = machine.is_running().then(|| judge.boot(&machine)).flatten();
-        Run { image, machine, judge, monitor: None, violation }
+        let objection = machine.is_running().then(|| judge.boot(&machine)).flatten();
+        let mut run = Run { image, machine, judge, monitor: None, violation: None, too_large: None };
+        run.heed(objection);
+        run
+    }
+
+    fn heed(&mut self, objection: Option<Objection>) {
+        match objection {
+            Some(Objection::Broken(violation)) => self.violation = Some(violation),
+            Some(Objection::TooLarge(contract, limit)) => {
+                self.too_large = Some(contract);
+                self.machine.stop(limit);
+            }
+            None => {}
+        }
     }
 
     /// The program.
@@ -58,6 +72,11 @@ impl<'a> Run<'a> {
     /// The contract that the last step broke.
     pub fn violation(&self) -> Option<&Violation> {
         self.violation.as_ref()
+    }
+
+    /// The index of the contract whose condition was too large to work out, if that is the limit that ended the run.
+    pub fn too_large(&self) -> Option<usize> {
+        self.too_large
     }
 
     /// How the run ended, if it has.
@@ -88,7 +107,8 @@ impl<'a> Run<'a> {
             && (monitor.suspects(machine, step)
                 || (judge.has_predicates() && judge.seals(machine, step).is_some()))
         {
-            self.violation = judge.step(machine, step);
+            let objection = judge.step(machine, step);
+            self.heed(objection);
         }
         has_stepped
     }
@@ -150,7 +170,8 @@ impl<'a> Run<'a> {
         if step > before && monitor.suspects_control(machine, true) {
             let jump = machine.last_jump().filter(|jump| jump.step == step);
             let addr = jump.map(|jump| jump.from).or_else(|| Some(machine.pc()?.addr - 1));
-            self.violation = judge.control(machine).map(|violation| Violation { step, addr, ..violation });
+            let objection = judge.control(machine).map(|objection| objection.at(step, addr));
+            self.heed(objection);
         }
         step > before
     }
@@ -172,7 +193,7 @@ impl<'a> Run<'a> {
     /// Takes back `step`, which must be the last one taken.
     pub fn undo(&mut self, step: &Step) {
         self.machine.undo(step);
-        (self.monitor, self.violation) = (None, None);
+        (self.monitor, self.violation, self.too_large) = (None, None, None);
     }
 
     /// Whether the run, as it stands, meets `expectation`.

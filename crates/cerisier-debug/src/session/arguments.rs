@@ -18,9 +18,12 @@ impl Session<'_> {
     fn value_of(&self, condition: &Condition, text: &str) -> Result<Word, String> {
         let word = condition.evaluate(self.history.machine(), None);
         word.ok_or_else(|| {
-            error(format!(
-                "`{text}` has no value now: some operand is the wrong kind of word, or out of range"
-            ))
+            error(match condition.excess(self.history.machine(), None) {
+                Some(limit) => format!("`{text}` is too large to work out: {limit}"),
+                None => format!(
+                    "`{text}` has no value now: some operand is the wrong kind of word, or out of range"
+                ),
+            })
         })
     }
 

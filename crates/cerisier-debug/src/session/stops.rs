@@ -34,7 +34,8 @@ impl Stop {
             return false;
         };
         let is_here = run.outcome().is_none() && machine.pc().is_some_and(|pc| addrs.contains(&pc.addr));
-        is_here && condition.as_ref().is_none_or(|condition| condition.holds(machine, None))
+        // One that is too large to work out may well hold, and a stop too many costs little.
+        is_here && condition.as_ref().is_none_or(|condition| condition.judge(machine, None) != Ok(false))
     }
 
     fn is_changed_by(&self, step: &Step) -> bool {

@@ -19,6 +19,9 @@ impl View<'_> {
             (Some(violation), _) => Some(self.violation(violation, run.machine())),
             (None, Status::Failed(fault)) if fault.is_fetch() => Some(self.bad_fetch(fault, run.machine())),
             (None, Status::Failed(fault)) => Some(self.failed_instruction(fault, run.machine())),
+            (None, Status::Limit(limit)) if let Some(contract) = run.too_large() => {
+                Some(self.too_large(contract, *limit, run.machine()))
+            }
             (None, Status::Limit(limit)) => Some(self.limit(*limit, run.machine())),
             (None, Status::Running | Status::Halted) => None,
         }
@@ -34,9 +37,13 @@ impl View<'_> {
     /// The error for an `%expect` that a finished run does not meet.
     pub fn unmet(&self, expectation: &Clause<Expectation>, run: &Run) -> Diagnostic {
         let directive = self.directive(expectation.span, || expectation.item.directive(Some(&self.names)));
-        let error = Diagnostic::error(format!("`{directive}` does not hold"))
-            .at(expectation.span, self.headline(run));
-        let (Some(condition), machine) = (expectation.item.condition(), run.machine()) else { return error };
+        let (condition, machine) = (expectation.item.condition(), run.machine());
+        let excess = condition.and_then(|condition| condition.excess(machine, None));
+        let problem =
+            excess.map_or("does not hold".into(), |limit| format!("is too large to work out: {limit}"));
+        let error =
+            Diagnostic::error(format!("`{directive}` {problem}")).at(expectation.span, self.headline(run));
+        let Some(condition) = condition.filter(|_| excess.is_none()) else { return error };
         let read = readings(condition, machine, None)
             .into_iter()
             .map(|place| (place, false, machine.get(place).clone()));
@@ -151,6 +158,14 @@ impl View<'_> {
             Limit::Memory(_) => Some("`--max-memory` raises this limit".into()),
             _ => None,
         })
+    }
+
+    fn too_large(&self, contract: usize, limit: Limit, machine: &Machine) -> Diagnostic {
+        let Clause { item, span } = &self.image.contracts[contract];
+        let directive = self.directive(*span, || item.directive(Some(&self.names)));
+        Diagnostic::error(format!("`{directive}` is too large to work out: {limit}"))
+            .at(*span, format!("after step {}", machine.steps()))
+            .note("so the run is not known to keep it, or to break it")
     }
 
     fn violation(&self, violation: &Violation, machine: &Machine) -> Diagnostic {

@@ -165,8 +165,8 @@ fn replay(target: &Target, program: &Program) -> Option<usize> {
             .writes()
             .filter(|(place, _)| matches!(place, Place::Mem(addr) if code.contains(addr)))
             .count();
-        if target.judge.step(&machine, &step).is_some() {
-            return Some(rewrites);
+        if let Some(objection) = target.judge.step(&machine, &step) {
+            return objection.is_violation().then_some(rewrites);
         }
     }
     None

@@ -9,7 +9,7 @@ use cerisier_emu::{Change, Place, Step};
 use cerisier_isa::{Instr, Int, Reg, Word};
 use rustc_hash::FxHashSet;
 
-use super::{End, Player, Turn};
+use super::{End, Player, Turn, heed};
 use crate::attack::base::plan::{Call, Move};
 use crate::attack::base::script::{Event, Item, Jump, RegSet};
 
@@ -67,9 +67,7 @@ impl Player<'_> {
             }
             self.observer.step(self.target, &self.machine, &step);
             self.follow(visit, &step);
-            if self.target.judge.step(&self.machine, &step).is_some() {
-                return Err(End::Violation);
-            }
+            heed(self.target.judge.step(&self.machine, &step))?;
             match step.number {
                 _ if !self.machine.is_running() => return Err(End::Stopped),
                 number if number > self.target.start.steps() + self.budget + self.looped_steps => {

@@ -5,7 +5,7 @@ use std::ops::Range;
 use cerisier_emu::Place;
 use cerisier_isa::{Cap, Instr, Int, Perm, Reg, Word};
 
-use super::{End, Player, Turn};
+use super::{End, Player, Turn, heed};
 use crate::attack::base::plan::Move;
 use crate::attack::base::script::{Event, Item};
 
@@ -71,6 +71,6 @@ impl Player<'_> {
         let displaced = self.machine.set(Place::Mem(addr), instr(&regs).encode().into());
         let step = self.machine.step().filter(|_| self.machine.is_running()).ok_or(End::Stopped)?;
         self.machine.set(Place::Mem(addr), displaced);
-        self.target.judge.step(&self.machine, &step).map_or(Ok(()), |_| Err(End::Violation))
+        heed(self.target.judge.step(&self.machine, &step))
     }
 }

@@ -19,7 +19,7 @@ use crate::attack::base::puzzle::Puzzle;
 use crate::attack::base::script::{Event, Item, RegSet, Script, Value};
 use crate::attack::base::tuning::BRIEF;
 use crate::attack::study::target::Target;
-use crate::contracts::exposes;
+use crate::contracts::{Objection, exposes};
 
 mod call;
 mod choose;
@@ -81,6 +81,12 @@ enum End {
 }
 
 type Turn<T = ()> = Result<T, End>;
+
+/// Ends the run if the judge objects.
+fn heed(objection: Option<Objection>) -> Turn {
+    objection
+        .map_or(Ok(()), |objection| Err(if objection.is_violation() { End::Violation } else { End::Stopped }))
+}
 
 struct Player<'a> {
     target: &'a Target<'a>,
@@ -248,7 +254,7 @@ impl<'a> Player<'a> {
 
     /// Ends the run if a `%stable` is false, while the adversary has control.
     fn judge_stable(&self) -> Turn {
-        self.target.judge.stable(&self.machine).map_or(Ok(()), |_| Err(End::Violation))
+        heed(self.target.judge.stable(&self.machine))
     }
 
     /// Ends the run if making `item` broke a sealing predicate.
@@ -256,11 +262,11 @@ impl<'a> Player<'a> {
         let (script, state) = (&self.vault.script, self.moment.state(&self.machine));
         match script.events.last() {
             // A word that trusted code sealed was judged then, and is not judged again.
-            Some(&Event::Seal { out, .. })
-                if *item == Item::Value(out)
-                    && self.target.judge.seal(&self.machine, &state, &script.values[out]).is_some() =>
-            {
-                self.convict(out)
+            Some(&Event::Seal { out, .. }) if *item == Item::Value(out) => {
+                match self.target.judge.seal(&self.machine, &state, &script.values[out]) {
+                    Some(Objection::Broken(_)) => self.convict(out),
+                    other => heed(other),
+                }
             }
             _ => Ok(()),
         }
@@ -283,10 +289,7 @@ impl<'a> Player<'a> {
         self.note_data(addr);
         self.tried.stores += 1;
         self.observer.has_stored_outside |= !self.target.adversary.region().contains(&addr);
-        self.target
-            .judge
-            .invariants(&self.machine, &[(Place::Mem(addr), old)])
-            .map_or(Ok(()), |_| Err(End::Violation))
+        heed(self.target.judge.invariants(&self.machine, &[(Place::Mem(addr), old)]))
     }
 
     /// Keeps the compiled code clear of `addr`.
