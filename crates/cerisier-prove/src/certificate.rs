@@ -68,7 +68,7 @@ pub enum Loc {
     Cell(u32),
     /// A capability for the arena that starts here.
     Arena(u32),
-    /// An enclave's data capability, or 0 before trusted code initialises it.
+    /// An enclave's data capability, or 0 before its `einit`.
     Data(usize),
     /// 1 once the adversary has the gift, and 0 before.
     Given(Gift),
@@ -110,6 +110,8 @@ pub enum Node {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Task {
     Boot,
+    /// The adversary's `einit` of an enclave that it carries.
+    Init(usize),
     Call(Gift),
     Resume(u32),
 }
@@ -174,14 +176,15 @@ impl Certificate {
         self.cases.keys().filter_map(|node| if let Node::Gift(gift) = node { Some(*gift) } else { None })
     }
 
-    /// Every way in which trusted code can start to run.
+    /// Every way in which private state can start to change.
     pub fn tasks(&self) -> impl Iterator<Item = Task> {
         let others = self.cases.keys().filter_map(|node| match *node {
             Node::Gift(gift @ (Gift::Entry { .. } | Gift::Closure(_))) => Some(Task::Call(gift)),
             Node::Loop(head) => Some(Task::Resume(head)),
             _ => None,
         });
-        [Task::Boot].into_iter().chain(others)
+        let carried = (0..self.layout.enclaves.len()).filter(|&enclave| self.is_carried(enclave));
+        [Task::Boot].into_iter().chain(carried.map(Task::Init)).chain(others)
     }
 }
 

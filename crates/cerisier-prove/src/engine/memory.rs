@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use cerisier_arith::Linear;
+use cerisier_isa::WordType;
 
 use super::path::{Path, Step, stuck};
 use crate::certificate::{Loc, Power, Task};
@@ -148,7 +149,9 @@ impl Path<'_> {
         match target {
             Target::Cell(addr) => self.read(Loc::Cell(addr)),
             Target::Code(enclave, addr) if addr == self.layout().enclaves[enclave].range.start => {
-                self.read(Loc::Data(enclave))
+                // A capability for an enclave's code comes from its `einit`, so that has happened.
+                let data = self.read(Loc::Data(enclave))?;
+                self.as_cap(&data, &[WordType::Cap]).map(Word::Cap)
             }
             Target::Code(_, addr) => Ok(Word::exact(self.image().word(addr))),
             Target::Block(id) if let Some((_, word)) = self.access(id, addr, site)? => Ok(word),

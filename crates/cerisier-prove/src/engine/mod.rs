@@ -1,7 +1,7 @@
 //! Runs trusted code symbolically, under a certificate, and logs what it needs of that.
 //!
-//! The adversary is never run. A path starts at boot, at a sentry that the adversary may have, or at the head of a loop.
-//! It ends when the machine stops, or when it jumps to a safe word: then all registers escape.
+//! The adversary is never run. A path starts at boot, at its `einit` of an enclave that it carries, at a sentry that it
+//! may have, or at the head of a loop. It ends when the machine stops, or when it jumps to a safe word: then all registers escape.
 
 mod attest;
 mod blocks;
@@ -80,6 +80,7 @@ impl Path<'_> {
     fn start(&mut self) -> Step {
         match self.task {
             Task::Boot => self.boot(),
+            Task::Init(enclave) => self.initialise_carried(enclave),
             Task::Call(gift) => {
                 Reg::all().for_each(|reg| self.registers[reg.index()] = self.any());
                 self.witness(gift)?;
@@ -108,14 +109,6 @@ impl Path<'_> {
             let block = self.arena(arena)?;
             self.write(Loc::Arena(arena.start), block)?;
         }
-        // Nothing can look at a carried enclave's data before its `einit`, so that may as well be now.
-        let carried: Vec<usize> =
-            (0..layout.enclaves.len()).filter(|&enclave| self.certificate().is_carried(enclave)).collect();
-        for &enclave in &carried {
-            let data = self.carried_data(enclave)?;
-            self.write(Loc::Data(enclave), data)?;
-        }
-        self.admit_contracts()?;
-        carried.into_iter().try_for_each(|enclave| self.give_sentry(&self.enclave_sentry(enclave)))
+        self.admit_contracts()
     }
 }

@@ -117,7 +117,7 @@ impl<'a> Round<'a> {
             let log = Engine { image: self.image, certificate: &self.certificate, fuel, transcript: None }
                 .run(task)?;
             self.reads.insert(task, log.reads);
-            if task == Task::Boot {
+            if matches!(task, Task::Boot | Task::Init(_)) {
                 self.draft.note_boot(&log.claims);
             }
             log.hints.into_iter().for_each(|hint| self.draft.consider(hint));

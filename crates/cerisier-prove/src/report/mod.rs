@@ -83,6 +83,7 @@ impl<'a> Report<'a> {
     fn task(&self, task: Task) -> String {
         match task {
             Task::Boot => "at boot".into(),
+            Task::Init(enclave) => format!("when the adversary initialises {}", self.enclave(enclave)),
             Task::Call(Gift::Entry { addr, .. }) => {
                 format!("when the adversary enters at {}", self.place(addr))
             }

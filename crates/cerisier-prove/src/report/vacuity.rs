@@ -35,7 +35,7 @@ impl Report<'_> {
                     Task::Call(gift) => {
                         Diagnostic::warning(format!("no adversary gets through {}", self.gift(gift)))
                     }
-                    Task::Resume(_) => return None,
+                    Task::Init(_) | Task::Resume(_) => return None,
                 })
             },
         );
