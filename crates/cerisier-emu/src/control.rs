@@ -13,6 +13,19 @@ use cerisier_isa::{Int, Word};
 use crate::Enclave;
 use crate::paged::{PAGE_WORDS, Paged, offset};
 
+/// Whether a word is untrusted code, from where it lies and who stored it last.
+///
+/// The emulator knows each answer. The prover says yes to the first two wherever it cannot rule that out, and to the
+/// third only where it is sure, so it never takes untrusted code for trusted.
+#[inline]
+pub fn is_untrusted_code(
+    is_in_region: bool,
+    is_stored_by_untrusted: bool,
+    is_in_own_enclave: impl FnOnce() -> bool,
+) -> bool {
+    (is_in_region || is_stored_by_untrusted) && !is_in_own_enclave()
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct Control {
     region: Range<u32>,
@@ -38,8 +51,8 @@ impl Control {
 
     #[inline]
     pub fn is_untrusted(&self, addr: u32) -> bool {
-        (self.region.contains(&addr) || self.is_marked(addr))
-            && !self.own_code.iter().any(|(_, code)| code.contains(&addr))
+        let is_in_own_enclave = || self.own_code.iter().any(|(_, code)| code.contains(&addr));
+        is_untrusted_code(self.region.contains(&addr), self.is_marked(addr), is_in_own_enclave)
     }
 
     /// Which of the fast loop's two sets of ops has the one for `addr`.

@@ -33,6 +33,7 @@ mod step;
 mod sweep;
 mod watches;
 
+pub use control::is_untrusted_code;
 pub use fault::{Expected, Fault, Region};
 pub use journal::{Journal, Taken};
 pub use limits::{Limit, Limits};

@@ -94,8 +94,8 @@ pub enum Fill {
     Ints { min: Linear, max: Linear },
     /// Safe words, which the adversary cannot change.
     Safe,
-    /// The adversary may write here.
-    Shared,
+    /// The adversary may write here: with `einit`, and if it `can_store`, with `store` too.
+    Shared { can_store: bool },
     /// It was allocated, and is another block's now.
     Lost,
 }
@@ -169,6 +169,12 @@ impl Block {
         self.pieces
             .iter()
             .filter_map(|piece| if let Fill::Cell { word, .. } = &piece.fill { Some(word) } else { None })
+    }
+}
+
+impl Fill {
+    pub fn is_shared(&self) -> bool {
+        matches!(self, Fill::Shared { .. })
     }
 }
 

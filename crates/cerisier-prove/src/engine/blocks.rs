@@ -89,7 +89,7 @@ impl Path<'_> {
             Fill::Ints { min, max } if min == max => Word::Int(min),
             Fill::Ints { min, max } => Word::Int(self.facts.fresh_in(min, max)),
             Fill::Safe => self.any(),
-            Fill::Cell { .. } | Fill::Shared | Fill::Lost => return Ok(index),
+            Fill::Cell { .. } | Fill::Shared { .. } | Fill::Lost => return Ok(index),
         };
         let index = self.split(id, index, addr)?;
         self.split(id, index, &(addr + 1))?;
@@ -112,7 +112,7 @@ impl Path<'_> {
         let index = self.isolate(id, addr, is_element)?;
         match &self.blocks[id].pieces[index].fill {
             Fill::Cell { word, .. } => Ok(Some((index, self.current(word)))),
-            Fill::Shared => Ok(None),
+            Fill::Shared { .. } => Ok(None),
             _ => stuck("this may reach memory that was allocated to something else"),
         }
     }

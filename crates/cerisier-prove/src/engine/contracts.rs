@@ -44,10 +44,6 @@ impl<'a> Path<'a> {
         contracts
     }
 
-    pub fn judges_control(&self) -> bool {
-        self.contracts().any(|(_, contract)| contract.needs_adversary())
-    }
-
     /// At boot: each contract is of a kind that is understood, and has what it needs.
     pub fn admit_contracts(&mut self) -> Step {
         for (index, contract) in self.contracts() {

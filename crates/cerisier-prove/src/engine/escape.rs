@@ -127,7 +127,7 @@ impl Path<'_> {
                     let range = self.hull(&cap.base, &cap.end)?;
                     self.confirm_privacy(&range);
                 }
-                self.expose(id, &cap.base, &cap.end, can_write || can_execute)
+                self.expose(id, &cap.base, &cap.end, can_write, can_execute)
             }
             Origin::Image => {
                 let range = self.hull(&cap.base, &cap.end)?;
@@ -157,7 +157,7 @@ impl Path<'_> {
                     };
                     if self.branch(start.below(&end))? {
                         let id = self.arena_block(arena)?;
-                        self.expose(id, &start, &end, can_write || can_execute)?;
+                        self.expose(id, &start, &end, can_write, can_execute)?;
                     }
                 }
                 Ok(())
@@ -177,7 +177,14 @@ impl Path<'_> {
         }
     }
 
-    fn expose(&mut self, id: usize, start: &Linear, end: &Linear, is_writable: bool) -> Step {
+    fn expose(
+        &mut self,
+        id: usize,
+        start: &Linear,
+        end: &Linear,
+        can_write: bool,
+        can_execute: bool,
+    ) -> Step {
         let mut words = Vec::new();
         for index in self.section(id, start, end)? {
             let block = &self.blocks[id];
@@ -189,7 +196,9 @@ impl Path<'_> {
                 Fill::Cell { word, .. } if !is_visible => words.push(word.clone()),
                 _ => {}
             }
-            let exposed = Piece { fill: if is_writable { Fill::Shared } else { fill }, is_visible: true };
+            let can_store = can_write || fill == Fill::Shared { can_store: true };
+            let fill = if can_store || can_execute { Fill::Shared { can_store } } else { fill };
+            let exposed = Piece { fill, is_visible: true };
             self.has_changed |=
                 std::mem::replace(&mut self.blocks[id].pieces[index], exposed.clone()) != exposed;
         }

@@ -5,7 +5,7 @@ use std::ops::Range;
 use cerisier_arith::Linear;
 use cerisier_isa::WordType;
 
-use super::path::{Path, Step, stuck};
+use super::path::{Path, SharedWord, Step, stuck};
 use crate::certificate::{Loc, Power, Task};
 use crate::claim::{Claim, Hint};
 use crate::word::{Cap, Fill, Origin, Word};
@@ -130,7 +130,12 @@ impl Path<'_> {
         match self.places.get(&Loc::Arena(arena.start)) {
             Some(Word::Cap(Cap { origin: Origin::Block(id), .. })) => Ok(*id),
             // All of it has been shared.
-            Some(_) => Ok(self.add_block(arena.start.into(), arena.end.into(), Fill::Shared, true)),
+            Some(_) => Ok(self.add_block(
+                arena.start.into(),
+                arena.end.into(),
+                Fill::Shared { can_store: true },
+                true,
+            )),
             None => stuck("this memory is taken for a heap, but has no state"),
         }
     }
@@ -160,19 +165,27 @@ impl Path<'_> {
     }
 
     fn load_shared(&mut self, addr: &Linear) -> Step<Word> {
-        for (known, word) in self.shared.clone() {
-            if self.entails(known.equals(addr))? {
-                return Ok(self.current(&word));
-            }
+        if let Some(known) = self.remembered(addr)? {
+            return Ok(self.current(&known.word));
         }
         let word = self.any();
-        self.remember_shared(addr, &word);
+        self.remember(SharedWord { addr: addr.clone(), word: word.clone(), is_own: false });
         Ok(word)
     }
 
-    fn remember_shared(&mut self, addr: &Linear, word: &Word) {
+    /// What this path knows to be at `addr`, in shared memory.
+    pub fn remembered(&mut self, addr: &Linear) -> Step<Option<SharedWord>> {
+        for known in self.shared.clone() {
+            if self.entails(known.addr.equals(addr))? {
+                return Ok(Some(known));
+            }
+        }
+        Ok(None)
+    }
+
+    fn remember(&mut self, word: SharedWord) {
         self.shared.drain(..self.shared.len().saturating_sub(MAX_REMEMBERED));
-        self.shared.push((addr.clone(), word.clone()));
+        self.shared.push(word);
     }
 
     /// Gives what was there, unless that was shared.
@@ -199,12 +212,12 @@ impl Path<'_> {
         if is_visible {
             self.escape(&word)?;
             // Any safe capability may point here, so only what is elsewhere for certain stays known.
-            for (addr, known) in std::mem::take(&mut self.shared) {
-                if self.entails(addr.differs(&cap.addr))? {
-                    self.shared.push((addr, known));
+            for known in std::mem::take(&mut self.shared) {
+                if self.entails(known.addr.differs(&cap.addr))? {
+                    self.shared.push(known);
                 }
             }
-            self.remember_shared(&cap.addr, &word);
+            self.remember(SharedWord { addr: cap.addr.clone(), word, is_own: true });
         }
         let cell = if let Target::Cell(addr) = target { Some(Loc::Cell(addr)) } else { None };
         Ok(old.map(|word| Replaced { addr: cap.addr.clone(), word, cell }))

@@ -7,6 +7,7 @@ mod attest;
 mod blocks;
 mod close;
 mod contracts;
+mod control;
 #[cfg(test)]
 mod differential;
 mod escape;

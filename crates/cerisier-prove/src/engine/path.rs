@@ -73,7 +73,7 @@ pub struct Path<'a> {
     pub otypes: Vec<(Linear, Owner)>,
     pub enclaves: BTreeSet<usize>,
     /// Words of shared memory. Nobody else runs during a path, so they stay until it stores there itself.
-    pub shared: Vec<(Linear, Word)>,
+    pub shared: Vec<SharedWord>,
     /// Earlier results of `hash`, and of `estoreid`.
     pub hashes: Vec<(Word, Linear)>,
     pub identities: Vec<(Linear, Linear)>,
@@ -88,6 +88,15 @@ pub struct Path<'a> {
     /// For each jump backwards: the rounds on unknown data, and the number of facts at the latest.
     pub laps: BTreeMap<(u32, u32), (usize, usize)>,
     pub notes: Notes,
+}
+
+/// A word of shared memory that a path has loaded or stored.
+#[derive(Clone)]
+pub struct SharedWord {
+    pub addr: Linear,
+    pub word: Word,
+    /// Whether the path stored it. One that it only loaded may be the adversary's, whatever is known of its value.
+    pub is_own: bool,
 }
 
 /// What a path remembers for hints and messages. No claim depends on it.

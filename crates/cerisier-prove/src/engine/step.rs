@@ -98,12 +98,11 @@ impl Path<'_> {
         }
         let pc = self.pointer(Reg::PC, Perm::RX)?;
         let target = self.locate(&pc)?;
-        match target {
-            Target::Shared => return self.exit(),
-            // The emulator may take whatever is there for untrusted code, and judge such contracts at once.
-            Target::Block(id) if self.blocks[id].was_shared && self.judges_control() => return self.exit(),
-            Target::Block(_) => {}
-            Target::Cell(addr) | Target::Code(_, addr) => self.arrive(addr)?,
+        if self.yields_control(target, &pc.addr)? {
+            return self.exit();
+        }
+        if let Target::Cell(addr) | Target::Code(_, addr) = target {
+            self.arrive(addr)?;
         }
         let code = match self.read_target(target, &pc.addr, None)? {
             Word::Int(code) => self.constant(&code),

@@ -60,6 +60,9 @@ impl Path<'_> {
                 (Fill::Ints { min, max }, Fill::Ints { min: low, max: high }) => {
                     self.join_ints([min, max], [low, high], is_forced)?
                 }
+                (Fill::Shared { can_store }, Fill::Shared { can_store: other }) => {
+                    Some(Fill::Shared { can_store: can_store || other })
+                }
                 (Fill::Cell { .. }, _) => None,
                 (fill, other) => (fill == other).then_some(fill),
             };

@@ -165,7 +165,7 @@ impl Printer<'_> {
                 }
                 Fill::Ints { min, max } => format!("integers from {} to {}", self.term(min), self.term(max)),
                 Fill::Safe => "safe words".into(),
-                Fill::Shared => "shared words".into(),
+                Fill::Shared { .. } => "shared words".into(),
                 Fill::Lost => "what was allocated".into(),
             };
             let extent = if matches!(piece.fill, Fill::Cell { .. }) {
@@ -175,7 +175,7 @@ impl Printer<'_> {
             };
             format!(
                 "{fill}{extent}{}",
-                if piece.is_visible && piece.fill != Fill::Shared { " (readable)" } else { "" }
+                if piece.is_visible && !piece.fill.is_shared() { " (readable)" } else { "" }
             )
         });
         format!("{name}: {}", pieces.collect::<Vec<_>>().join("; "))
