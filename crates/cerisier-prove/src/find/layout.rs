@@ -9,7 +9,6 @@ use rangemap::RangeSet;
 
 use super::Strategy;
 use crate::certificate::{Gift, Layout, Loc, Node, Power};
-use crate::check::own_enclaves;
 use crate::claim::{Claim, Hint, Impasse, Trace};
 
 /// The layout for the next round.
@@ -172,4 +171,16 @@ impl<'a> Draft<'a> {
         }
         is_allowed
     }
+}
+
+/// The enclaves whose code is in the image, and is trusted when it runs.
+fn own_enclaves(image: &Image) -> Vec<Identity> {
+    let trusted = image.trusted_identities();
+    let mut enclaves = image.own_enclaves();
+    enclaves.extend(image.identities().into_iter().filter(|identity| trusted.contains(&identity.value)));
+    enclaves.sort_by_key(|own| (own.range.start, own.range.end));
+    enclaves.dedup_by_key(|own| own.range.clone());
+    enclaves
+        .retain(|own| !own.range.is_empty() && image.identity(own.range.clone()).as_ref() == Ok(&own.value));
+    enclaves
 }
