@@ -31,7 +31,7 @@ use std::rc::Rc;
 
 use cerisier_arith::Transcript;
 use cerisier_asm::Diagnostic;
-use cerisier_check::{Flaw, Unfit, audit};
+use cerisier_check::{Flaw, Premise, Unfit, audit};
 use cerisier_emu::Limits;
 use cerisier_image::Image;
 
@@ -84,7 +84,9 @@ impl<'a> Prover<'a> {
     /// As [`Prover::prove`], but gives up on the rest once `should_stop` says so.
     pub fn prove_until(self, should_stop: &dyn Fn() -> bool) -> Result<Proof<'a>, Unfit> {
         let image = self.image;
-        let flaws = audit(image, Limits::DEFAULT.with_max_steps(1))?.flaws;
+        let mut flaws = audit(image, Limits::DEFAULT.with_max_steps(1))?.flaws;
+        // The engine gives the adversary the words that miss this premise.
+        flaws.retain(|flaw| flaw.premise != Premise::Confined);
         if image.contracts.is_empty() {
             return Err(Unfit::NoContract);
         }

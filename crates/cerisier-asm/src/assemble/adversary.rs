@@ -1,6 +1,8 @@
 //! Replacing a program's sample adversary, without giving the new one any more power.
 
 use cerisier_image::{Adversary, Expansion, Image, Origin, Span};
+use cerisier_isa::Word;
+use rustc_hash::FxHashSet;
 
 use super::{Assembler, Context};
 use crate::Diagnostic;
@@ -11,9 +13,14 @@ impl Assembler<'_> {
         self.report(error.note("registers, sizes and contracts are the program's"), context.frame);
     }
 
-    /// Checks that the words fit the code region, and hold only what the end-to-end theorem allows.
+    /// Checks that the words fit the code region, and hold only what a proof covers.
     pub(super) fn check_adversary(&mut self) {
-        let Some(adversary) = self.host.and_then(|host| Some(host.adversary.as_ref()?.item)) else { return };
+        let Some((host, adversary)) = self.host.and_then(|host| Some((host, host.adversary.as_ref()?.item)))
+        else {
+            return;
+        };
+        let linked: FxHashSet<&Word> = host.linked_words().map(|(_, word)| word).collect();
+        let is_foreign = |word: &&Word| !adversary.may_hold(word) && !linked.contains(word);
         let Adversary { base, code_end, end } = adversary;
         for index in 0..self.layout.words.len() {
             let placed = self.layout.words[index];
@@ -29,10 +36,10 @@ impl Assembler<'_> {
                     placed.context.frame,
                 );
             }
-            if let Some(word) = self.resolver.words[index].word().filter(|word| !adversary.may_hold(word)) {
+            if let Some(word) = self.resolver.words[index].word().filter(is_foreign) {
                 let error =
                     Diagnostic::error(format!("the adversary may not start with {word}")).at(span, "").note(
-                        format!("it may hold integers, and capabilities into its own region [{base}, {end})"),
+                        format!("it may hold integers, capabilities into its own region [{base}, {end}), and the words that the program puts there"),
                     );
                 self.report(error, placed.context.frame);
             }

@@ -65,7 +65,8 @@ pub fn assemble(source: Source, options: &Options, includes: &mut dyn Includes) 
 
 /// Assembles `source` in place of the sample adversary of `program`, whose symbols it may use.
 ///
-/// It must fit the adversary's code region and hold no authority from outside the adversary's region.
+/// It must fit the adversary's code region and hold no authority from outside the adversary's region,
+/// other than its [linked words](Image::linked_words).
 pub fn assemble_adversary(
     source: Source,
     program: &Image,

@@ -43,8 +43,10 @@ impl Path<'_> {
             self.places.keys().filter_map(|loc| if let Loc::Cell(addr) = loc { Some(*addr) } else { None });
         let is_published =
             |addr: &u32| self.certificate().grants_at(Power::Read, *addr) && !self.region().contains(addr);
-        let words: Vec<Word> =
-            assembled.chain(stored).filter(is_published).map(|addr| self.held(Loc::Cell(addr))).collect();
+        let published = assembled.chain(stored).filter(is_published).map(|addr| self.held(Loc::Cell(addr)));
+        // The region may hold a copy of each of these anywhere, whatever boot has stored over the one in the image.
+        let linked = self.image().linked_words().map(|(_, word)| Word::exact(word));
+        let words: Vec<Word> = published.chain(linked).collect();
         words.iter().try_for_each(|word| self.escape(word))
     }
 

@@ -168,6 +168,10 @@ impl Path<'_> {
         if let Some(known) = self.remembered(addr)? {
             return Ok(self.current(&known.word));
         }
+        // A safe word is one that has escaped, so a linked word must have before it can be loaded.
+        if self.is_pristine && self.image().linked_words().next().is_some() {
+            self.publish_memory()?;
+        }
         let word = self.any();
         self.remember(SharedWord { addr: addr.clone(), word: word.clone(), is_own: false });
         Ok(word)
