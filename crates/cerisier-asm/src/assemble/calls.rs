@@ -16,7 +16,7 @@ impl Assembler<'_> {
     /// The body of the macro that a statement calls.
     pub(super) fn call(&mut self, name: Symbol, operands: Operands, placed: Placed) -> Option<Walk> {
         let (caller, span) = (placed.context, self.tree.statement(placed.statement).span);
-        let Some(&index) = self.names.macros.get(&name) else {
+        let Some(index) = self.names.macro_named(name) else {
             if self.diagnostics.wants(span) && !self.diagnostics.is_incomplete {
                 self.report(self.unknown_operation(name, span), caller.frame);
             }
@@ -69,7 +69,7 @@ impl Assembler<'_> {
         let (mut body, mut size) = (definition.body.clone(), 0usize);
         while !body.is_empty() {
             let callee = match self.tree.statement(body.start).kind {
-                StatementKind::Call { name, .. } => self.names.macros.get(&name).copied(),
+                StatementKind::Call { name, .. } => self.names.macro_named(name),
                 _ => None,
             };
             size = size

@@ -81,7 +81,7 @@ impl Assembler<'_> {
     }
 
     /// The value of something that the program may not use, and which is therefore never an error.
-    fn try_word(&mut self, expr: Expr, site: Site) -> Option<Word> {
+    pub(super) fn try_word(&mut self, expr: Expr, site: Site) -> Option<Word> {
         self.diagnostics.is_muted = true;
         let value = self.value(expr, site);
         (self.diagnostics.is_muted, self.diagnostics.is_stopped) = (false, false);

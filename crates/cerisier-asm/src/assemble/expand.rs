@@ -81,7 +81,7 @@ impl Assembler<'_> {
         let StatementKind::Choice(choice) = self.tree.statement(index).kind else { return };
         let choice = &mut self.tree.choices[choice as usize];
         let (kind, errors) =
-            std::mem::take(&mut choice.readings[usize::from(self.names.macros.contains_key(&choice.name))]);
+            std::mem::take(&mut choice.readings[usize::from(self.names.macro_named(choice.name).is_some())]);
         kind.into_iter().for_each(|kind| self.tree.statements[index as usize].kind = kind);
         errors.into_iter().for_each(|error| self.report(error, context.frame));
     }

@@ -156,7 +156,7 @@ impl Assembler<'_> {
     }
 
     /// How to read a text of the user's.
-    fn reading(&self, content: Content) -> Reading {
+    pub(super) fn reading(&self, content: Content) -> Reading {
         let compares = self.options.boot == Boot::Cerise || self.options.regfile.is_some();
         match content {
             Content::Expression => Reading::plain(content),

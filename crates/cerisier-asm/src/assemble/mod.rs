@@ -8,6 +8,7 @@
 //! An error leaves an unknown value behind, and the phases go on, so that one run reports every independent error.
 
 mod adversary;
+mod borrow;
 mod calls;
 mod clauses;
 mod clobber;
@@ -63,7 +64,7 @@ pub fn assemble(source: Source, options: &Options, includes: &mut dyn Includes) 
     assembler.finish(image).map(|(image, warnings)| Assembly { image, warnings })
 }
 
-/// Assembles `source` in place of the sample adversary of `program`, whose symbols it may use.
+/// Assembles `source` in place of the sample adversary of `program`, whose symbols and macros it may use.
 ///
 /// It must fit the adversary's code region and hold no authority from outside the adversary's region,
 /// other than its [linked words](Image::linked_words).
@@ -200,6 +201,7 @@ impl<'a> Assembler<'a> {
             return None;
         };
         self.files.continue_from(&program.debug.sources);
+        self.borrow_macros(program);
         self.layout.next = region.base;
         self.program(source).map(|patch| adversary::splice(program, region, patch))
     }

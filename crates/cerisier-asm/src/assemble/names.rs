@@ -23,6 +23,8 @@ pub struct Names {
     pub definitions: Vec<Definition>,
     /// Each macro's index in the tree.
     pub macros: FxHashMap<Symbol, u32>,
+    /// For an adversary, the same for the program's macros.
+    pub borrowed_macros: FxHashMap<Symbol, u32>,
     /// The `-D` definitions by full name, each with whether it has been used.
     pub overrides: FxHashMap<String, (u32, bool)>,
 }
@@ -121,12 +123,18 @@ impl Default for Names {
             others: FxHashMap::default(),
             definitions: Vec::new(),
             macros: FxHashMap::default(),
+            borrowed_macros: FxHashMap::default(),
             overrides: FxHashMap::default(),
         }
     }
 }
 
 impl Names {
+    /// The index of the macro that a call of `name` means. An adversary's own comes before the program's.
+    pub fn macro_named(&self, name: Symbol) -> Option<u32> {
+        self.macros.get(&name).or_else(|| self.borrowed_macros.get(&name)).copied()
+    }
+
     /// The scope `name` in `parent`, which may be opened any number of times; `None` if it is too deep.
     pub fn named_scope(&mut self, parent: ScopeId, name: Symbol) -> Option<ScopeId> {
         let Scope { depth, is_private, .. } = self.scopes[parent as usize];
