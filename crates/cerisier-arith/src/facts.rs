@@ -2,9 +2,13 @@
 
 use std::collections::BTreeSet;
 
-use crate::omega::{self, GaveUp};
+use crate::budget::{Allowance, GaveUp};
+use crate::omega::{self, Model};
 use crate::repair::{Bounds, repair};
-use crate::{Atom, Linear, Number, Relation, Transcript, Var};
+use crate::{Atom, Budget, Linear, Number, Relation, Transcript, Var};
+
+/// The facts that can be glanced at for one unit of a budget.
+const SCANS_PER_UNIT: u64 = 8;
 
 /// What is known of some integers. Simple facts are solved as they come, so that most questions need no search.
 #[derive(Clone, Debug, Default)]
@@ -14,6 +18,9 @@ pub struct Facts {
     atoms: Vec<Atom>,
     is_absurd: bool,
     count: usize,
+    definitions: usize,
+    size: u64,
+    budget: Option<Budget>,
     /// Where refutations go, and the atoms as they were given.
     transcript: Option<(Transcript, Vec<Atom>)>,
 }
@@ -21,7 +28,8 @@ pub struct Facts {
 #[derive(Clone, Debug)]
 enum Known {
     Between(Option<Number>, Option<Number>),
-    Equal(Linear),
+    /// With the number of definitions before it. The term has no variable that was defined by then.
+    Equal(Linear, usize),
 }
 
 /// Whether some atoms can hold together.
@@ -41,8 +49,27 @@ impl Facts {
         Facts { transcript: transcript.map(|transcript| (transcript, Vec::new())), ..Facts::default() }
     }
 
+    /// The same, with all further work counted against `budget`.
+    pub fn within(self, budget: Budget) -> Facts {
+        Facts { budget: Some(budget), ..self }
+    }
+
+    /// What it costs to copy or to keep, in small summands.
+    pub fn size(&self) -> u64 {
+        self.size
+    }
+
+    fn spend(&self, amount: u64) {
+        self.budget.iter().for_each(|budget| budget.spend(amount));
+    }
+
+    fn allowance(&self) -> Allowance<'_> {
+        Allowance::of(self.budget.as_ref())
+    }
+
     /// A new variable. They are numbered from 0.
     pub fn fresh(&mut self) -> Linear {
+        self.size += 1;
         self.vars.push(Known::Between(None, None));
         Linear::var(self.vars.len() - 1)
     }
@@ -74,13 +101,18 @@ impl Facts {
 
     /// An equal term without the variables that are defined by others. The older variables stay.
     pub fn simplify(&self, term: &Linear) -> Linear {
-        if term.vars().all(|var| matches!(self.vars[var], Known::Between(..))) {
-            return term.clone();
+        let definition = |var: Var| match &self.vars[var] {
+            Known::Equal(value, order) => Some((*order, var, value)),
+            Known::Between(..) => None,
+        };
+        let mut term = term.clone();
+        self.spend(term.size());
+        // In the order of their making, no definition brings back a variable that is gone.
+        while let Some((_, var, value)) = term.vars().filter_map(definition).min() {
+            term = term.replace(var, value);
+            self.spend(term.weight());
         }
-        term.substitute(|var| match &self.vars[var] {
-            Known::Equal(value) => self.simplify(value),
-            Known::Between(..) => Linear::var(var),
-        })
+        term
     }
 
     /// Bounds on `term` that take no search, and need not be the best.
@@ -98,10 +130,16 @@ impl Facts {
     /// The truth of `atom`, if that takes no search.
     pub fn evident(&self, atom: &Atom) -> Option<bool> {
         atom.truth().or_else(|| {
-            let truth = self.by_intervals(&atom.map(|term| self.simplify(term)).reduced())?;
+            let truth = self.by_intervals(&self.reduced(atom))?;
             self.record(&[if truth { !atom } else { atom.clone() }]);
             Some(truth)
         })
+    }
+
+    fn reduced(&self, atom: &Atom) -> Atom {
+        let atom = atom.map(|term| self.simplify(term));
+        self.spend(atom.term.weight());
+        atom.reduced()
     }
 
     fn by_intervals(&self, atom: &Atom) -> Option<bool> {
@@ -122,11 +160,17 @@ impl Facts {
         if let Some((_, given)) = self.transcript.as_mut().filter(|_| atom.truth() != Some(true)) {
             given.push(atom.clone());
         }
-        self.add(atom);
+        // One fact can settle a long chain of others, so they wait on a stack of their own.
+        let mut pending = Vec::new();
+        self.add(atom, &mut pending);
+        while let Some(atom) = pending.pop() {
+            self.add(&atom, &mut pending);
+        }
     }
 
-    fn add(&mut self, atom: &Atom) {
-        let atom = atom.map(|term| self.simplify(term)).reduced();
+    /// What must be added in turn goes to `pending`.
+    fn add(&mut self, atom: &Atom, pending: &mut Vec<Atom>) {
+        let atom = self.reduced(atom);
         if let Some(truth) = self.by_intervals(&atom) {
             self.is_absurd |= !truth;
             return;
@@ -135,36 +179,48 @@ impl Facts {
         let term = &atom.term;
         match (atom.relation, term.terms()) {
             (Relation::AtLeastZero, [(var, factor)]) => {
-                self.bound(*var, factor.is_one(), -term.offset() * factor)
+                self.size += term.size() - 2;
+                self.bound(*var, factor.is_one(), -term.offset() * factor, pending)
             }
             (Relation::Zero, terms)
                 if let Some((var, factor)) = terms.iter().rfind(|(_, factor)| is_unit(factor)) =>
             {
-                self.define(*var, term.without(*var) * -factor);
+                self.define(*var, term.without(*var) * -factor, pending);
             }
             (Relation::NonZero, _) if self.interval(term).0 == Some(Number::ZERO) => {
-                self.add(&term.at_least(1))
+                pending.push(term.at_least(1))
             }
-            (Relation::NonZero, _) if self.interval(term).1 == Some(Number::ZERO) => self.add(&term.below(0)),
-            _ if self.atoms.contains(&atom) => {}
-            _ => self.atoms.push(atom),
+            (Relation::NonZero, _) if self.interval(term).1 == Some(Number::ZERO) => {
+                pending.push(term.below(0))
+            }
+            _ => {
+                self.spend(self.atoms.len() as u64 / SCANS_PER_UNIT);
+                if !self.atoms.contains(&atom) {
+                    self.size += term.size();
+                    self.atoms.push(atom);
+                }
+            }
         }
     }
 
     /// Takes a bound that is tighter than the known one.
-    fn bound(&mut self, var: Var, is_lower: bool, value: Number) {
+    fn bound(&mut self, var: Var, is_lower: bool, value: Number, pending: &mut Vec<Atom>) {
         let Known::Between(low, high) = &mut self.vars[var] else { unreachable!("the atom was simplified") };
         *if is_lower { &mut *low } else { &mut *high } = Some(value.clone());
         if low == high {
-            self.define(var, value.into());
+            self.define(var, value.into(), pending);
         }
     }
 
-    fn define(&mut self, var: Var, value: Linear) {
-        let known = std::mem::replace(&mut self.vars[var], Known::Equal(value));
+    fn define(&mut self, var: Var, value: Linear, pending: &mut Vec<Atom>) {
+        self.spend(self.atoms.len() as u64 / SCANS_PER_UNIT);
+        self.size += value.size() - 1;
+        let known = std::mem::replace(&mut self.vars[var], Known::Equal(value, self.definitions));
+        self.definitions += 1;
         let outdated: Vec<Atom> =
             self.atoms.extract_if(.., |atom| atom.term.coefficient(var).is_some()).collect();
-        known.bounds(var).chain(outdated).for_each(|atom| self.add(&atom));
+        self.size -= outdated.iter().map(|atom| atom.term.size()).sum::<u64>();
+        pending.extend(outdated.into_iter().rev().chain(known.bounds(var).rev()));
     }
 
     /// Whether `atom` follows. A question that is too large gets `false`.
@@ -181,20 +237,7 @@ impl Facts {
     pub fn solve(&self, extra: &[Atom], wanted: &[Linear]) -> Answer {
         let atoms: Vec<Atom> = extra.iter().map(|atom| atom.map(|term| self.simplify(term))).collect();
         let wanted: Vec<Linear> = wanted.iter().map(|term| self.simplify(term)).collect();
-        let (vars, linked) =
-            self.slice(atoms.iter().map(|atom| &atom.term).chain(&wanted).flat_map(Linear::vars).collect());
-        let all: Vec<&Atom> = atoms.iter().chain(linked).collect();
-        let outcome = match repair(&all, &vars, |var| self.vars[var].ends()) {
-            _ if self.is_absurd => Ok(None),
-            Some(model) => Ok(Some(model)),
-            None => omega::solve(
-                all.into_iter()
-                    .cloned()
-                    .chain(vars.iter().flat_map(|&var| self.vars[var].bounds(var)))
-                    .collect(),
-            ),
-        };
-        match outcome {
+        match self.model(&atoms, &wanted) {
             Ok(Some(model)) => Answer::Possible(wanted.iter().map(|term| model.value(term)).collect()),
             Ok(None) => {
                 self.record(extra);
@@ -204,19 +247,39 @@ impl Facts {
         }
     }
 
-    /// The variables that some chain of facts ties to `term`.
-    pub fn neighbours(&self, term: &Linear) -> BTreeSet<Var> {
-        self.slice(self.simplify(term).vars().collect()).0
+    /// Values for the variables of `atoms` and `wanted`, which are simplified, under which those atoms and the facts hold.
+    fn model(&self, atoms: &[Atom], wanted: &[Linear]) -> Result<Option<Model>, GaveUp> {
+        if self.is_absurd {
+            return Ok(None);
+        }
+        let mut vars = atoms.iter().map(|atom| &atom.term).chain(wanted).flat_map(Linear::vars).collect();
+        let all: Vec<&Atom> = atoms.iter().chain(self.slice(&mut vars)?).collect();
+        if let Some(model) = repair(&all, &vars, |var| self.vars[var].ends(), self.allowance()) {
+            return Ok(Some(model));
+        }
+        let bounds = vars.iter().flat_map(|&var| self.vars[var].bounds(var));
+        omega::solve(all.into_iter().cloned().chain(bounds).collect(), self.allowance())
     }
 
-    fn slice(&self, mut vars: BTreeSet<Var>) -> (BTreeSet<Var>, Vec<&Atom>) {
+    /// The variables that some chain of facts ties to `term`; only some of them, if that question is too large.
+    pub fn neighbours(&self, term: &Linear) -> BTreeSet<Var> {
+        let mut vars = self.simplify(term).vars().collect();
+        _ = self.slice(&mut vars);
+        vars
+    }
+
+    /// The facts that are tied to `vars`, which grows by their variables.
+    fn slice(&self, vars: &mut BTreeSet<Var>) -> Result<Vec<&Atom>, GaveUp> {
         let (mut linked, mut others) = (Vec::new(), self.atoms.iter().collect::<Vec<_>>());
+        let mut allowance = self.allowance();
+        let summands = |atoms: &[&Atom]| atoms.iter().map(|atom| atom.term.terms().len() as u64).sum();
         while let Some(index) = others.iter().position(|atom| atom.term.vars().any(|var| vars.contains(&var)))
         {
+            allowance.pay(summands(&others[..=index]))?;
             vars.extend(others[index].term.vars());
             linked.push(others.swap_remove(index));
         }
-        (vars, linked)
+        allowance.pay(summands(&others)).map(|()| linked)
     }
 
     /// The least bound on `term` from above, if it has one at or below `limit`.
@@ -261,7 +324,7 @@ impl Known {
         if let Known::Between(low, high) = self { (low.as_ref(), high.as_ref()) } else { (None, None) }
     }
 
-    fn bounds(&self, var: Var) -> impl Iterator<Item = Atom> + use<> {
+    fn bounds(&self, var: Var) -> impl DoubleEndedIterator<Item = Atom> + use<> {
         let (var, (low, high)) = (Linear::var(var), self.ends());
         low.map(|low| var.at_least(low)).into_iter().chain(high.map(|high| var.at_most(high)))
     }

@@ -11,6 +11,7 @@
 //! ```
 
 mod atom;
+mod budget;
 mod facts;
 mod linear;
 mod number;
@@ -19,7 +20,8 @@ mod repair;
 mod smt;
 
 pub use atom::{Atom, Relation};
+pub use budget::Budget;
 pub use facts::{Answer, Facts};
 pub use linear::{Linear, Var};
-pub use number::{Number, gcd, int, number};
+pub use number::{Number, bytes, gcd, int, number};
 pub use smt::Transcript;

@@ -4,7 +4,12 @@ use std::ops::{Add, Mul, Neg, Sub};
 
 use smallvec::{SmallVec, smallvec};
 
-use crate::number::{Number, floor, gcd};
+use crate::number::{Number, bytes, floor, gcd};
+
+/// The digits that take as much room, and as long to copy, as a small summand.
+const BYTES_PER_SUMMAND: u64 = 128;
+/// The same for the time of a product or a common divisor, which grows with the square.
+const BYTES_PER_FACTOR: u64 = 32;
 
 /// An unknown integer.
 pub type Var = usize;
@@ -45,7 +50,20 @@ impl Linear {
 
     /// The coefficient of `var`, unless that is 0.
     pub fn coefficient(&self, var: Var) -> Option<&Number> {
-        self.terms.iter().find(|(own, _)| *own == var).map(|(_, coefficient)| coefficient)
+        self.terms.binary_search_by_key(&var, |(own, _)| *own).ok().map(|index| &self.terms[index].1)
+    }
+
+    /// What it costs to copy or to keep, in small summands.
+    pub fn size(&self) -> u64 {
+        let digits = self.terms.iter().fold(bytes(&self.offset), |sum, (_, factor)| sum + bytes(factor));
+        1 + self.terms.len() as u64 + digits / BYTES_PER_SUMMAND
+    }
+
+    /// What it costs to divide by its coefficients, or to multiply by one.
+    pub(crate) fn weight(&self) -> u64 {
+        let largest = self.terms.iter().map(|(_, factor)| bytes(factor)).max().unwrap_or(0);
+        let size = self.size();
+        size + (largest / BYTES_PER_FACTOR).saturating_mul(size * (BYTES_PER_SUMMAND / BYTES_PER_FACTOR))
     }
 
     /// The term without `c`.
@@ -57,17 +75,21 @@ impl Linear {
     pub fn plus(&self, factor: &Number, other: &Linear) -> Linear {
         let offset =
             if other.offset.is_zero() { self.offset.clone() } else { &self.offset + factor * &other.offset };
-        let mut terms = self.terms.clone();
         if other.terms.is_empty() {
-            return Linear { terms, offset };
+            return Linear { terms: self.terms.clone(), offset };
         }
+        let (mut terms, mut own) = (SmallVec::new(), self.terms.iter().peekable());
         for (var, coefficient) in &other.terms {
-            match terms.binary_search_by_key(var, |(own, _)| *own) {
-                Ok(index) => terms[index].1 += factor * coefficient,
-                Err(index) => terms.insert(index, (*var, factor * coefficient)),
+            while let Some(earlier) = own.next_if(|(own, _)| own < var) {
+                terms.push(earlier.clone());
+            }
+            let added = if factor.is_one() { coefficient.clone() } else { factor * coefficient };
+            let sum = own.next_if(|(own, _)| own == var).into_iter().fold(added, |sum, (_, own)| sum + own);
+            if !sum.is_zero() {
+                terms.push((*var, sum));
             }
         }
-        terms.retain(|(_, coefficient)| !coefficient.is_zero());
+        own.for_each(|later| terms.push(later.clone()));
         Linear { terms, offset }
     }
 

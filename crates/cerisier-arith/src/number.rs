@@ -17,6 +17,12 @@ pub fn int(number: &Number) -> Option<Int> {
         .map_or_else(|_| Int::from_le_bytes(&number.to_le_bytes()), |small| Some(small.into()))
 }
 
+/// The room that its digits take.
+pub fn bytes(number: &Number) -> u64 {
+    // Digits are counted in pairs of 64 bits, so that the count is the same where they have 32.
+    size_of_val(number.as_sign_words().1).next_multiple_of(16) as u64
+}
+
 /// The greatest common divisor, which is 0 only for two zeros.
 pub fn gcd(x: &Number, y: &Number) -> Number {
     if x.is_zero() && y.is_zero() { Number::ZERO } else { x.gcd(y).into() }

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use dashu_int::ops::Abs;
 
+use crate::budget::{Allowance, GaveUp};
 use crate::number::{ceiling, floor};
 use crate::{Atom, Linear, Number, Relation, Var};
 
@@ -31,23 +32,28 @@ impl Model {
     }
 }
 
-/// The query is too large to decide.
-pub struct GaveUp;
-
 type Outcome = Result<Option<Model>, GaveUp>;
 
-pub fn solve(atoms: Vec<Atom>) -> Outcome {
+pub fn solve(atoms: Vec<Atom>, allowance: Allowance) -> Outcome {
     let (avoided, atoms): (Vec<_>, _) =
         atoms.into_iter().partition(|atom| atom.relation == Relation::NonZero);
-    Solver { fuel: FUEL, depth: 0 }.avoiding(atoms, &avoided)
+    Solver { fuel: FUEL, depth: 0, allowance }.avoiding(atoms, &avoided)
 }
 
-struct Solver {
+/// How much longer a step here takes over a summand than a copy does.
+const STEP_COST: u64 = 3;
+
+fn weight<'a>(terms: impl IntoIterator<Item = &'a Linear>) -> u64 {
+    terms.into_iter().map(Linear::weight).sum()
+}
+
+struct Solver<'a> {
     fuel: usize,
     depth: usize,
+    allowance: Allowance<'a>,
 }
 
-impl Solver {
+impl Solver<'_> {
     fn nested(&mut self, size: usize, step: impl FnOnce(&mut Solver) -> Outcome) -> Outcome {
         self.fuel = self.fuel.checked_sub(size + 1).filter(|_| self.depth < MAX_DEPTH).ok_or(GaveUp)?;
         self.depth += 1;
@@ -59,6 +65,7 @@ impl Solver {
     /// Splits a disequality only when a model runs into it.
     fn avoiding(&mut self, atoms: Vec<Atom>, avoided: &[Atom]) -> Outcome {
         let Some(model) = self.convex(atoms.clone())? else { return Ok(None) };
+        self.allowance.pay(weight(avoided.iter().map(|atom| &atom.term)))?;
         let Some(hit) = avoided.iter().find(|atom| model.value(&atom.term).is_zero()) else {
             return Ok(Some(model));
         };
@@ -79,6 +86,7 @@ impl Solver {
     }
 
     fn convex(&mut self, atoms: Vec<Atom>) -> Outcome {
+        self.allowance.pay(STEP_COST * weight(atoms.iter().map(|atom| &atom.term)))?;
         self.nested(atoms.len(), |solver| {
             let Some(atoms) = tidied(atoms) else { return Ok(None) };
             let equalities = atoms.iter().filter(|atom| atom.relation == Relation::Zero);
@@ -98,6 +106,8 @@ impl Solver {
         let quotient = zero.without(var).divided(factor);
         // Without a unit coefficient, this change of variable is a step of Euclid's algorithm on the equality.
         let value = if factor.is_one() { -quotient } else { Linear::var(var) - quotient };
+        let uses = atoms.iter().filter(|atom| atom.term.coefficient(var).is_some()).count();
+        self.allowance.pay(value.weight().saturating_mul(uses as u64))?;
         let model =
             self.convex(atoms.iter().map(|atom| atom.map(|term| term.replace(var, &value))).collect())?;
         Ok(model.map(|model| {
@@ -120,6 +130,10 @@ impl Solver {
         let (lower, upper) = (bounds(Number::ONE), bounds(Number::NEG_ONE));
         if lower.len() * upper.len() > self.fuel {
             return Err(GaveUp);
+        }
+        for (near, far) in [(&lower, &upper), (&upper, &lower)] {
+            let factors: u64 = far.iter().map(|(factor, _)| Linear::from(factor).size()).sum();
+            self.allowance.pay(weight(near.iter().map(|(_, rest)| rest)).saturating_mul(factors))?;
         }
         // The real shadow is necessary. The dark one leaves room for an integer, and so is sufficient.
         let shadow = |is_dark: bool| {

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use crate::budget::Allowance;
 use crate::number::ceiling;
 use crate::omega::Model;
 use crate::{Atom, Number, Relation, Var};
@@ -16,6 +17,7 @@ pub fn repair<'a>(
     atoms: &[&Atom],
     vars: &BTreeSet<Var>,
     bounds: impl Fn(Var) -> Bounds<'a>,
+    mut allowance: Allowance,
 ) -> Option<Model> {
     let clamped = |var: Var, value: Number| {
         let (low, high) = bounds(var);
@@ -24,7 +26,10 @@ pub fn repair<'a>(
     let mut model =
         vars.iter().fold(Model::default(), |model, &var| model.with(var, clamped(var, Number::ZERO)));
     let mut moved = Vec::new();
+    let weight: u64 = atoms.iter().map(|atom| atom.term.weight()).sum();
     for _ in 0..=PATIENCE * vars.len() {
+        // Evaluating a summand is far less work than making one.
+        allowance.pay(1 + weight / 4).ok()?;
         let mut values = atoms.iter().map(|atom| (atom, model.value(&atom.term)));
         let Some((atom, value)) = values.find(|(atom, value)| !atom.relation.holds(value)) else {
             return Some(model);

@@ -68,7 +68,7 @@ pub enum Loc {
     Cell(u32),
     /// A capability for the arena that starts here.
     Arena(u32),
-    /// An enclave's data capability, or 0 before its `einit`.
+    /// An enclave's data capability, or 0 before its `einit`. For a carried one, it is 0 until that is first used.
     Data(usize),
     /// 1 once the adversary has the gift, and 0 before.
     Given(Gift),
@@ -172,19 +172,22 @@ impl Certificate {
             || self.layout.arenas.contains(&base)
     }
 
+    pub fn carried(&self) -> impl Iterator<Item = usize> {
+        (0..self.layout.enclaves.len()).filter(|&enclave| self.is_carried(enclave))
+    }
+
     pub fn gifts(&self) -> impl Iterator<Item = Gift> {
         self.cases.keys().filter_map(|node| if let Node::Gift(gift) = node { Some(*gift) } else { None })
     }
 
-    /// Every way in which private state can start to change.
+    /// Every way in which trusted code can start to run, or a contract to apply.
     pub fn tasks(&self) -> impl Iterator<Item = Task> {
         let others = self.cases.keys().filter_map(|node| match *node {
             Node::Gift(gift @ (Gift::Entry { .. } | Gift::Closure(_))) => Some(Task::Call(gift)),
             Node::Loop(head) => Some(Task::Resume(head)),
             _ => None,
         });
-        let carried = (0..self.layout.enclaves.len()).filter(|&enclave| self.is_carried(enclave));
-        [Task::Boot].into_iter().chain(carried.map(Task::Init)).chain(others)
+        [Task::Boot].into_iter().chain(self.carried().map(Task::Init)).chain(others)
     }
 }
 

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 
-use cerisier_arith::Number;
+use cerisier_arith::{Linear, Number};
 use cerisier_image::Identity;
 
 use crate::certificate::{Gift, Loc, Node, Power, Snapshot, Task};
@@ -14,6 +14,8 @@ use crate::word::Owner;
 pub struct Log {
     pub claims: Vec<(Claim, Trace)>,
     pub hints: Vec<Hint>,
+    /// About what those cost to keep, in small summands.
+    pub size: u64,
     pub reads: Reads,
     pub executed: BTreeSet<u32>,
     /// The enclaves that sealed something, each with whether it signed.
@@ -49,6 +51,15 @@ pub enum Claim {
     Broken(usize, Breach),
     /// Nothing can make up for this.
     Stuck(Impasse),
+}
+
+impl Claim {
+    /// About what it costs to keep, in small summands.
+    pub fn size(&self) -> u64 {
+        let Claim::State(_, Snapshot { shape, values, facts }, numbers) = self else { return 1 };
+        let numbers = numbers.iter().map(|number| Linear::from(number).size());
+        facts.size() + shape.roots.len() as u64 + values.iter().map(Linear::size).chain(numbers).sum::<u64>()
+    }
 }
 
 /// How a contract may be broken.
@@ -115,4 +126,11 @@ pub struct Trace {
     pub site: Option<u32>,
     /// The parts whose invariant it relied on.
     pub parts: Vec<Loc>,
+}
+
+impl Trace {
+    /// As [`Claim::size`]. Its entries are far smaller than a summand.
+    pub fn size(&self) -> u64 {
+        1 + (self.branches.len() + self.parts.len()) as u64 / 4
+    }
 }

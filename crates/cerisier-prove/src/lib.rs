@@ -137,7 +137,7 @@ impl<'a> Prover<'a> {
                     proof.certificates.push((certificate.clone(), behaviour));
                 }
                 refusal => {
-                    let failure = if refusal.is_ok() { Failure::Rejected } else { Failure::Exhausted };
+                    let failure = refusal.map_or_else(Failure::from, |_| Failure::Rejected);
                     failures.extend(certificate.contracts.iter().map(|&index| (index, failure.clone())));
                 }
             }

@@ -122,6 +122,15 @@ impl Word {
         }
     }
 
+    /// What it costs to copy or to keep beyond a word of short terms, in small summands.
+    pub fn excess(&self) -> u64 {
+        let excess = |term: &Linear| term.size().saturating_sub(3);
+        match self {
+            Word::Int(value) => excess(value),
+            word => word.fields().map_or(0, |cap| cap.terms().into_iter().map(excess).sum()),
+        }
+    }
+
     /// The capability or seal range that it is, or that it seals.
     pub fn fields(&self) -> Option<&Cap> {
         match self {

@@ -198,22 +198,25 @@ impl Path<'_> {
 
 /// Enclaves.
 impl Path<'_> {
-    /// The adversary initialises an enclave that it carries. It may do that whenever it has control, and picks the data
-    /// then: of any place, size and address, and filled from all that it has been given by that time.
-    pub fn initialise_carried(&mut self, enclave: usize) -> Step {
-        // A second `einit` would need the first word of the code back, and a path that gives that away is stuck.
-        let Word::Int(_) = self.read(Loc::Data(enclave))? else { return Err(End::Over) };
+    pub fn enclave_sentry(&self, enclave: usize) -> Cap {
+        let code = &self.layout().enclaves[enclave].range;
+        Cap::new(Perm::E, [code.start, code.end, code.start + 1].map(Linear::from), Origin::Enclave(enclave))
+    }
+
+    /// The capability for the data of a carried enclave.
+    ///
+    /// The adversary picks that data at its `einit`: of any place, size and address, and filled from all that it has
+    /// been given by then. It only ever gets more, so a choice at the first use covers each earlier one.
+    pub fn carried_data(&mut self, enclave: usize) -> Step<Word> {
+        let known = self.read(Loc::Data(enclave))?;
+        let Word::Int(_) = known else { return Ok(known) };
         let data = self.safe_cap(false);
         self.require(data.base.below(&data.end))?;
         let id = self.add_block(data.base.clone(), data.end.clone(), Fill::Safe, true);
         let first = self.isolate(id, &data.base, false)?;
         self.overwrite(id, first, keys(enclave));
-        let data = Cap { perm: Perm::RW.code().into(), origin: Origin::Block(id), ..data };
-        self.write(Loc::Data(enclave), Word::Cap(data))?;
-        let code = &self.layout().enclaves[enclave].range;
-        let fields = [code.start, code.end, code.start + 1].map(Linear::from);
-        self.give_sentry(&Cap::new(Perm::E, fields, Origin::Enclave(enclave)))?;
-        self.exit()
+        let data = Word::Cap(Cap { perm: Perm::RW.code().into(), origin: Origin::Block(id), ..data });
+        self.write(Loc::Data(enclave), data.clone()).map(|_| data)
     }
 
     pub fn einit(&mut self, code_reg: Reg, data_reg: Reg) -> Step {

@@ -122,6 +122,19 @@ impl<'a> Path<'a> {
             .try_for_each(|contract| self.confirm_kept(contract, &sight, &[]))
     }
 
+    /// Until its code uses it, a carried enclave's data is in no state, and its `%stable` is not assumed. So that must
+    /// hold, in every state in which the adversary has control, of any data that it could pick there.
+    pub fn confirm_unused(&mut self, enclave: usize) -> Step {
+        let identity = &self.layout().enclaves[enclave].value;
+        let mut contracts = self.housed(|_| true);
+        contracts.retain(|(_, contract)| contract.identity() == Some(identity));
+        if !contracts.is_empty() && matches!(self.read(Loc::Data(enclave))?, Word::Int(_)) {
+            self.carried_data(enclave)?;
+            contracts.into_iter().try_for_each(|contract| self.confirm_kept(contract, &Sight::All, &[]))?;
+        }
+        Err(End::Over)
+    }
+
     pub fn assume_contracts(&mut self, home: Loc, blocks: Vec<usize>) -> Step {
         self.assume_kept(self.housed(|own| *own == home), &Sight::Blocks(blocks))
     }

@@ -119,7 +119,7 @@ impl Path<'_> {
                 if can_execute {
                     return Err(End::Stuck(Impasse::Cloned(enclave)));
                 }
-                let data = self.read(Loc::Data(enclave))?;
+                let data = self.carried_data(enclave)?;
                 self.escape(&data)
             }
             Origin::Block(id) => {

@@ -24,6 +24,7 @@ impl Path<'_> {
 
     /// `word` with all that has been learnt about it since it was copied.
     pub fn current(&self, word: &Word) -> Word {
+        self.copy(word.excess());
         match word {
             Word::Any(id) | Word::Locked(id, _) if let Some(guess) = &self.guesses[*id] => {
                 self.current(guess)

@@ -3,7 +3,6 @@
 use std::ops::Range;
 
 use cerisier_arith::Linear;
-use cerisier_isa::WordType;
 
 use super::path::{Path, SharedWord, Step, stuck};
 use crate::certificate::{Loc, Power, Task};
@@ -54,9 +53,15 @@ impl Path<'_> {
     pub fn held(&self, loc: Loc) -> Word {
         match (self.places.get(&loc), loc) {
             (Some(word), _) => self.current(word),
-            (None, Loc::Cell(addr)) => Word::exact(self.image().word(addr)),
+            (None, Loc::Cell(addr)) => self.assembled(addr),
             (None, _) => Word::int(0),
         }
+    }
+
+    fn assembled(&self, addr: u32) -> Word {
+        let word = Word::exact(self.image().word(addr));
+        self.copy(word.excess());
+        word
     }
 
     /// Gives the word that was there.
@@ -154,11 +159,9 @@ impl Path<'_> {
         match target {
             Target::Cell(addr) => self.read(Loc::Cell(addr)),
             Target::Code(enclave, addr) if addr == self.layout().enclaves[enclave].range.start => {
-                // A capability for an enclave's code comes from its `einit`, so that has happened.
-                let data = self.read(Loc::Data(enclave))?;
-                self.as_cap(&data, &[WordType::Cap]).map(Word::Cap)
+                self.carried_data(enclave)
             }
-            Target::Code(_, addr) => Ok(Word::exact(self.image().word(addr))),
+            Target::Code(_, addr) => Ok(self.assembled(addr)),
             Target::Block(id) if let Some((_, word)) = self.access(id, addr, site)? => Ok(word),
             Target::Block(_) | Target::Shared => self.load_shared(addr),
         }
@@ -195,6 +198,7 @@ impl Path<'_> {
     /// Gives what was there, unless that was shared.
     pub fn store(&mut self, cap: &Cap, word: Word) -> Step<Option<Replaced>> {
         let target = self.locate(cap)?;
+        self.hoarded += word.excess();
         let (old, is_visible) = match target {
             Target::Cell(addr) if self.is_pristine && self.certificate().grants_at(Power::Write, addr) => {
                 self.places.insert(Loc::Cell(addr), word);

@@ -12,6 +12,7 @@ mod control;
 mod differential;
 mod escape;
 mod evaluate;
+mod fuel;
 mod guess;
 mod memory;
 mod numbers;
@@ -20,40 +21,17 @@ mod scene;
 mod step;
 mod tidy;
 
-use std::cell::{Cell, RefCell};
+use std::cell::RefCell;
 
 use cerisier_arith::Transcript;
 use cerisier_image::Image;
 use cerisier_isa::{Perm, Reg};
 
+pub use self::fuel::{Exhausted, Fuel};
 use self::path::{Path, Step};
 use crate::certificate::{Certificate, Gift, Loc, Node, Task};
 use crate::claim::Log;
 use crate::word::{Cap, Word};
-
-/// The work that is left. Counting it keeps a result from depending on the clock, until the caller's time is up.
-pub struct Fuel<'a> {
-    left: Cell<u64>,
-    should_stop: &'a dyn Fn() -> bool,
-}
-
-/// The fuel or the time is used up.
-#[derive(Debug)]
-pub struct Exhausted;
-
-impl<'a> Fuel<'a> {
-    pub fn new(amount: u64, should_stop: &'a dyn Fn() -> bool) -> Fuel<'a> {
-        Fuel { left: Cell::new(amount), should_stop }
-    }
-
-    /// One unit is a step on known words.
-    pub fn burn(&self, amount: u64) -> Result<(), Exhausted> {
-        let before = self.left.get();
-        let left = before.saturating_sub(amount);
-        self.left.set(if before >> 8 != left >> 8 && (self.should_stop)() { 0 } else { left });
-        if self.left.get() == 0 { Err(Exhausted) } else { Ok(()) }
-    }
-}
 
 /// What all paths have in common.
 pub struct Engine<'a> {
@@ -81,7 +59,7 @@ impl Path<'_> {
     fn start(&mut self) -> Step {
         match self.task {
             Task::Boot => self.boot(),
-            Task::Init(enclave) => self.initialise_carried(enclave),
+            Task::Init(enclave) => self.confirm_unused(enclave),
             Task::Call(gift) => {
                 Reg::all().for_each(|reg| self.registers[reg.index()] = self.any());
                 self.witness(gift)?;
@@ -110,6 +88,7 @@ impl Path<'_> {
             let block = self.arena(arena)?;
             self.write(Loc::Arena(arena.start), block)?;
         }
-        self.admit_contracts()
+        self.admit_contracts()?;
+        self.certificate().carried().try_for_each(|enclave| self.give_sentry(&self.enclave_sentry(enclave)))
     }
 }

@@ -1,6 +1,6 @@
 //! Operators and hashes on terms. What is not linear gives an unknown integer.
 
-use cerisier_arith::{Linear, Number, int, number};
+use cerisier_arith::{Linear, Number, bytes, int, number};
 use cerisier_isa::{self as isa, ArithError, Int, Operator, Perm, hash};
 
 use super::path::{Path, Step};
@@ -8,6 +8,15 @@ use crate::word::{Cap, Word};
 
 /// The largest shift that is taken as a product.
 const MAX_SHIFT: usize = 4096;
+/// The work of hashing, against that of copying.
+const HASH_COST: u64 = 16;
+/// The largest coefficient that is made. The solver's time grows with its square.
+const MAX_COEFFICIENT_BYTES: u64 = 32 << 10;
+
+/// Whether `term` can be multiplied or divided by a number of this many bytes.
+fn can_scale(term: &Linear, factor_bytes: u64) -> bool {
+    term.terms().iter().all(|(_, coefficient)| bytes(coefficient) + factor_bytes <= MAX_COEFFICIENT_BYTES)
+}
 
 fn power(exponent: u64) -> Number {
     Number::ONE << exponent as usize
@@ -34,6 +43,7 @@ impl Path<'_> {
         let (left, right) = (self.constant(x), self.constant(y));
         if let (Some(left), Some(right)) = (&left, &right) {
             let operands = int(left).zip(int(right)).ok_or(ArithError::TooLarge);
+            self.copy(operands.as_ref().map_or(0, |(left, right)| operator.work(left, right) / 32));
             return match operands.and_then(|(left, right)| operator.apply(&left, &right)) {
                 Ok(result) => {
                     self.burn(result.heap_bytes() / 16)?;
@@ -52,6 +62,9 @@ impl Path<'_> {
         if is_error {
             return Ok(None);
         }
+        // An unknown integer covers whatever a huge coefficient would have said.
+        let (left, right) =
+            (left.filter(|left| can_scale(y, bytes(left))), right.filter(|right| can_scale(x, bytes(right))));
         let shift =
             right.as_ref().and_then(|count| usize::try_from(count).ok()).filter(|&count| count <= MAX_SHIFT);
         Ok(Some(match (operator, left, right) {
@@ -91,7 +104,7 @@ impl Path<'_> {
         let is_hash = self.entails(y.at_least(power(hash::BLOCK_BITS - 1)))?
             && self.entails(y.below(power(hash::BLOCK_BITS)))?;
         let width = known.as_ref().and_then(int).map(|y| y.bits()).or(is_hash.then_some(hash::BLOCK_BITS));
-        if let Some(width) = width.filter(|&width| width > 0) {
+        if let Some(width) = width.filter(|&width| width > 0 && can_scale(x, width / 8)) {
             return Ok(x * power(width) + y);
         }
         let result = self.facts.fresh();
@@ -101,6 +114,7 @@ impl Path<'_> {
 
     /// The hash of an unknown word may be any, since the adversary may know a preimage.
     pub fn hash(&mut self, word: &Word) -> Linear {
+        self.copy(HASH_COST * (1 + word.excess()) + self.hashes.len() as u64);
         if let Some(word) = self.concrete(word) {
             return number(&hash::word(&word)).into();
         }
@@ -108,6 +122,7 @@ impl Path<'_> {
             return hash.clone();
         }
         let hash = self.facts.fresh_in(power(hash::BLOCK_BITS - 1), power(hash::BLOCK_BITS) - 1);
+        self.hoarded += 1 + word.excess();
         self.hashes.push((word.clone(), hash.clone()));
         hash
     }

@@ -11,6 +11,7 @@ use cerisier_arith::{Atom, Facts, Linear, Number};
 use cerisier_image::Image;
 use cerisier_isa::Reg;
 
+use super::fuel::keep;
 use super::{Engine, Exhausted};
 use crate::certificate::{Case, Certificate, Gift, Layout, Loc, Node, Task};
 use crate::claim::{Claim, Hint, Impasse, Log, Trace};
@@ -27,14 +28,14 @@ pub enum End {
     /// The machine stops, the adversary takes over, or no run comes this way.
     Over,
     Stuck(Impasse),
-    Exhausted,
+    Exhausted(Exhausted),
 }
 
 pub type Step<T = ()> = Result<T, End>;
 
 impl From<Exhausted> for End {
-    fn from(_: Exhausted) -> End {
-        End::Exhausted
+    fn from(cause: Exhausted) -> End {
+        End::Exhausted(cause)
     }
 }
 
@@ -85,6 +86,8 @@ pub struct Path<'a> {
     pub has_changed: bool,
     pub site: Option<u32>,
     pub steps: usize,
+    /// The size of the long terms that it has stored, hashed or compared with.
+    pub hoarded: u64,
     /// For each jump backwards: the rounds on unknown data, and the number of facts at the latest.
     pub laps: BTreeMap<(u32, u32), (usize, usize)>,
     pub notes: Notes,
@@ -113,7 +116,7 @@ pub struct Notes {
 
 impl<'a> Path<'a> {
     pub fn new(engine: &'a Engine<'a>, task: Task, log: &'a RefCell<Log>) -> Path<'a> {
-        let mut facts = Facts::recording(engine.transcript.clone());
+        let mut facts = engine.fuel.metered(Facts::recording(engine.transcript.clone()));
         engine.certificate.layout.enclaves.iter().for_each(|_| _ = facts.fresh());
         Path {
             engine,
@@ -138,6 +141,7 @@ impl<'a> Path<'a> {
             has_changed: false,
             site: None,
             steps: 0,
+            hoarded: 0,
             laps: BTreeMap::new(),
             notes: Notes::default(),
         }
@@ -161,7 +165,19 @@ impl<'a> Path<'a> {
     }
 
     pub fn burn(&self, amount: u64) -> Step {
+        keep(self.size().max(self.log.borrow().size))?;
         Ok(self.engine.fuel.burn(amount)?)
+    }
+
+    /// Counts the copying of terms of this size.
+    pub fn copy(&self, size: u64) {
+        self.engine.fuel.copy(size);
+    }
+
+    /// About what it costs to copy or to keep, in small summands.
+    fn size(&self) -> u64 {
+        let lists = self.places.len() + self.guesses.len() + self.blocks.len() + self.notes.branches.len();
+        self.facts.size() + self.hoarded + lists as u64
     }
 
     /// Runs `body` on a copy of this path, once for each way in which it can fork.
@@ -169,11 +185,12 @@ impl<'a> Path<'a> {
         let mut trail = Vec::new();
         loop {
             self.engine.fuel.burn(PATH_COST + (self.places.len() + self.opened.len() / 4) as u64)?;
+            self.copy(self.size() + self.registers.iter().map(Word::excess).sum::<u64>());
             let mut path = Path { trail, position: 0, ..self.clone() };
             match body(&mut path) {
                 Ok(()) | Err(End::Over) => {}
                 Err(End::Stuck(impasse)) => path.object(Claim::Stuck(impasse)),
-                Err(End::Exhausted) => return Err(Exhausted),
+                Err(End::Exhausted(cause)) => return Err(cause),
             }
             trail = path.trail;
             loop {
@@ -315,7 +332,10 @@ impl<'a> Path<'a> {
     fn note_threshold(&mut self, atom: &Atom) {
         if atom.truth().is_none() {
             let term = self.facts.simplify(&atom.term);
-            self.notes.thresholds.insert(term.divided(&term.divisor().max(Number::ONE)).offset().clone());
+            let threshold = Linear::from(term.divided(&term.divisor().max(Number::ONE)).offset());
+            if self.notes.thresholds.insert(threshold.offset().clone()) {
+                self.hoarded += threshold.size();
+            }
         }
     }
 
@@ -329,7 +349,11 @@ impl<'a> Path<'a> {
                 site: self.site,
                 parts,
             };
-            self.log.borrow_mut().claims.push((claim, trace));
+            let size = claim.size() + trace.size();
+            self.copy(size);
+            let mut log = self.log.borrow_mut();
+            log.size += size;
+            log.claims.push((claim, trace));
         }
     }
 
@@ -341,7 +365,11 @@ impl<'a> Path<'a> {
 
     pub fn hint(&self, hint: Hint) {
         if !self.is_replaying() {
-            self.log.borrow_mut().hints.push(hint);
+            let mut log = self.log.borrow_mut();
+            if log.hints.last() != Some(&hint) {
+                log.size += 1;
+                log.hints.push(hint);
+            }
         }
     }
 

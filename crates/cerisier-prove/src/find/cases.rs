@@ -93,10 +93,11 @@ impl Family {
             ..ROUNDED_JOINS => Rounding::Thresholds,
             _ => Rounding::Drop,
         };
-        let states: Vec<_> = [snapshot].into_iter().chain(old.iter().map(|old| states(&old.case))).collect();
+        let states: Vec<_> =
+            [snapshot].into_iter().chain(old.iter().map(|old| states(&old.case, fuel))).collect();
         let kept = old.as_ref().map_or(&[][..], |old| &old.case.facts);
         let case = generalise(&states, kept, rounding, &self.thresholds, self.has_triples, fuel)?;
-        self.members.retain(|_, other| !case.covers(&self::states(&other.case)));
+        self.members.retain(|_, other| !case.covers(&self::states(&other.case, fuel)));
         self.members.insert(key, Member { case, joins });
         Ok(())
     }
@@ -117,7 +118,7 @@ impl Family {
         }
         for (key, mut group) in groups {
             if group.len() > 1 {
-                let all: Vec<_> = group.iter().map(|member| states(&member.case)).collect();
+                let all: Vec<_> = group.iter().map(|member| states(&member.case, fuel)).collect();
                 group[0] = Member {
                     case: generalise(&all, &[], Rounding::Exact, &self.thresholds, self.has_triples, fuel)?,
                     joins: 1,
@@ -129,7 +130,7 @@ impl Family {
     }
 }
 
-fn states(case: &Case) -> Snapshot {
-    let mut facts = Facts::default();
+fn states(case: &Case, fuel: &Fuel) -> Snapshot {
+    let mut facts = fuel.metered(Facts::default());
     Snapshot { shape: case.shape.clone(), values: case.assume(&mut facts), facts }
 }

@@ -34,7 +34,7 @@ pub fn generalise(
     let mut case = Case { shape: shape.clone(), constants: vec![None; values.len()], facts: Vec::new() };
     let Some(mut sampler) = Sampler::new(states, fuel)? else { return Ok(case) };
     // What is known so far, which shows up a fact that would add nothing.
-    let mut known = Facts::default();
+    let mut known = fuel.metered(Facts::default());
     let slots: Vec<Linear> = values.iter().map(|_| known.fresh()).collect();
     sampler.equalities()?.iter().for_each(|zero| known.assume(&zero.equals(0)));
     for (index, slot) in slots.iter().enumerate() {

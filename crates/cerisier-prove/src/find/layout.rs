@@ -17,7 +17,7 @@ pub struct Draft<'a> {
     strategy: &'a Strategy,
     pub layout: Layout,
     pub has_changed: bool,
-    /// What the adversary has from the start, or can get by itself, says nothing of the state.
+    /// What the adversary has from the start says nothing of the state.
     from_boot: BTreeSet<Gift>,
     /// The offsets in blocks, and the cells, that each access has reached.
     offsets: BTreeMap<u32, BTreeSet<u32>>,

@@ -31,7 +31,8 @@ pub enum Failure {
         known: Vec<Vec<Case>>,
     },
     Stuck(Impasse, Box<Trace>),
-    Exhausted,
+    /// With the task that took the most work.
+    Exhausted(Exhausted, Option<Task>),
     Rejected,
 }
 
@@ -74,6 +75,8 @@ struct Round<'a> {
     reads: BTreeMap<Task, Reads>,
     /// Where the adversary got to write each range.
     leaks: Vec<(Range<u32>, Trace)>,
+    /// The work that each task and its claims have taken.
+    costs: BTreeMap<Task, u64>,
 }
 
 impl<'a> Round<'a> {
@@ -99,6 +102,7 @@ impl<'a> Round<'a> {
             queue: [Task::Boot].into(),
             reads: BTreeMap::new(),
             leaks: Vec::new(),
+            costs: BTreeMap::new(),
         }
     }
 
@@ -114,20 +118,36 @@ impl<'a> Round<'a> {
             if self.draft.has_changed && self.reads.contains_key(&task) {
                 continue;
             }
-            let log = Engine { image: self.image, certificate: &self.certificate, fuel, transcript: None }
-                .run(task)?;
-            self.reads.insert(task, log.reads);
-            if matches!(task, Task::Boot | Task::Init(_)) {
-                self.draft.note_boot(&log.claims);
+            let before = fuel.spent();
+            let outcome = self.run_task(task, failures, fuel);
+            *self.costs.entry(task).or_default() += fuel.spent() - before;
+            if let Err(Failure::Exhausted(cause, _)) = outcome {
+                let costliest = self.costs.iter().max_by_key(|(_, cost)| **cost).map(|(task, _)| *task);
+                return Err(Failure::Exhausted(cause, costliest));
             }
-            log.hints.into_iter().for_each(|hint| self.draft.consider(hint));
-            let claims: Vec<_> =
-                log.claims.into_iter().filter(|(claim, _)| !self.draft.meet(claim)).collect();
-            for (claim, trace) in claims {
-                fuel.burn(1)?;
-                if !is_met(&claim, &self.certificate) {
-                    self.meet(claim, trace, failures, fuel)?;
-                }
+            outcome?;
+        }
+        Ok(())
+    }
+
+    fn run_task(
+        &mut self,
+        task: Task,
+        failures: &mut BTreeMap<usize, Failure>,
+        fuel: &Fuel,
+    ) -> Result<(), Failure> {
+        let log =
+            Engine { image: self.image, certificate: &self.certificate, fuel, transcript: None }.run(task)?;
+        self.reads.insert(task, log.reads);
+        if task == Task::Boot {
+            self.draft.note_boot(&log.claims);
+        }
+        log.hints.into_iter().for_each(|hint| self.draft.consider(hint));
+        let claims: Vec<_> = log.claims.into_iter().filter(|(claim, _)| !self.draft.meet(claim)).collect();
+        for (claim, trace) in claims {
+            fuel.burn(1)?;
+            if !is_met(&claim, &self.certificate) {
+                self.meet(claim, trace, failures, fuel)?;
             }
         }
         Ok(())
@@ -199,7 +219,7 @@ impl Failure {
 }
 
 impl From<Exhausted> for Failure {
-    fn from(_: Exhausted) -> Failure {
-        Failure::Exhausted
+    fn from(cause: Exhausted) -> Failure {
+        Failure::Exhausted(cause, None)
     }
 }

@@ -134,6 +134,9 @@ impl Printer<'_> {
                 format!("the memory from {} is region {}", report.names.location(start), index + 1)
             }
             (Loc::Arena(start), _) => format!("the memory from {} is shared", report.names.location(start)),
+            (Loc::Data(enclave), Word::Int(_)) if report.certificate.is_carried(enclave) => {
+                format!("{} has not used its data", report.enclave(enclave))
+            }
             (Loc::Data(enclave), Word::Int(_)) => format!("{} is not initialised", report.enclave(enclave)),
             (Loc::Data(enclave), _) => {
                 format!("the data of {} is {}", report.enclave(enclave), self.word(word))

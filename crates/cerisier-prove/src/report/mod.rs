@@ -11,6 +11,7 @@ use cerisier_asm::Diagnostic;
 use cerisier_check::Flaw;
 use cerisier_image::{Image, Names, Span, printable};
 
+pub use self::obstacle::stopped;
 use crate::certificate::{Certificate, Gift, Power, Task};
 use crate::word::Owner;
 

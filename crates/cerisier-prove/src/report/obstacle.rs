@@ -1,19 +1,30 @@
 //! A failed proof, as a compiler error.
 
 use cerisier_asm::Diagnostic;
-use cerisier_image::Span;
+use cerisier_image::{Image, Span};
+use cerisier_isa::Reg;
 
 use super::{Report, directive};
-use crate::certificate::Case;
+use crate::certificate::{Case, Gift, Task};
 use crate::claim::{Breach, Impasse, Trace, Vague};
+use crate::engine::Exhausted;
 use crate::find::Failure;
 
 const MAX_BRANCHES: usize = 8;
 const MAX_KNOWN_LINES: usize = 12;
 
+fn unproved(image: &Image, contract: usize) -> Diagnostic {
+    Diagnostic::error(format!("cannot prove `{}`", directive(image, contract)))
+}
+
+/// For a contract whose proof was ended from outside, for this `reason`.
+pub fn stopped(image: &Image, contract: usize, reason: &str) -> Diagnostic {
+    unproved(image, contract).at(image.contracts[contract].span, "").note(reason)
+}
+
 impl Report<'_> {
     pub fn obstacle(&self, contract: usize, failure: &Failure) -> Diagnostic {
-        let error = Diagnostic::error(format!("cannot prove `{}`", directive(self.image, contract)));
+        let error = unproved(self.image, contract);
         let clause = self.image.contracts[contract].span;
         let (what, trace) = match failure {
             Failure::Broken { breach: Breach::Stranger, .. } => {
@@ -26,8 +37,11 @@ impl Report<'_> {
             } => (format!("the adversary gets a capability that can write {}", self.names.cell(*addr)), leak),
             Failure::Broken { breach, trace, .. } => (self.breach(breach), trace),
             Failure::Stuck(impasse, trace) => (self.impasse(impasse), trace),
-            Failure::Exhausted => {
-                return error.at(clause, "").note("the prover reached its limit of time or work");
+            Failure::Exhausted(Exhausted::Stopped, _) => {
+                return stopped(self.image, contract, "the prover was stopped");
+            }
+            Failure::Exhausted(Exhausted::Work, costliest) => {
+                return self.overwork(error, clause, *costliest);
             }
             Failure::Rejected => {
                 return error.at(clause, "").note("the checker did not accept the invariant that was found");
@@ -44,6 +58,28 @@ impl Report<'_> {
             _ => None,
         };
         error.note(self.route(trace)).notes(known)
+    }
+
+    fn overwork(&self, error: Diagnostic, clause: Option<Span>, costliest: Option<Task>) -> Diagnostic {
+        let (addr, what) = match costliest {
+            Some(Task::Call(Gift::Entry { addr, .. })) => {
+                (Some(addr), format!("the routine at {}", self.place(addr)))
+            }
+            Some(Task::Call(gift)) => (None, self.gift(gift)),
+            Some(Task::Resume(head)) => (Some(head), format!("the loop at {}", self.place(head))),
+            Some(Task::Init(enclave)) => {
+                (None, format!("the data that {} may start with", self.enclave(enclave)))
+            }
+            Some(Task::Boot) => {
+                (self.image.register(Reg::PC).as_cap().map(|pc| pc.addr), "the code at boot".into())
+            }
+            None => (None, "checking the invariant that it found".into()),
+        };
+        let error = match addr.and_then(|addr| self.span(addr)) {
+            Some(span) => error.at(span, "the prover's work ran out from here").at(clause, "the contract"),
+            None => error.at(clause, ""),
+        };
+        error.note(format!("the prover reached its limit of work, and spent the most on {what}"))
     }
 
     /// Inside a routine of the library, that is the user's line that called it.
