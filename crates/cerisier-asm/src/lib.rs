@@ -33,6 +33,6 @@ pub use diagnostic::{Diagnostic, Report};
 pub use disassemble::disassemble;
 pub use highlight::{Class, directives, highlight};
 pub use input::{Boot, Dialect, Includes, MAX_SOURCE_BYTES, NoIncludes, Options, Source};
-pub use lint::{lint, overwritten_instruction};
+pub use lint::{idle_contracts, lint, overwritten_instruction};
 pub use listing::listing;
 pub use suggest::closest;

@@ -20,6 +20,11 @@ pub fn lint(image: &Image) -> Report {
     Report { sources, diagnostics }
 }
 
+/// Those of the warnings that are for a contract which checks nothing, such as a constant.
+pub fn idle_contracts(image: &Image) -> impl Iterator<Item = Diagnostic> {
+    image.contracts.iter().filter_map(|clause| idle_contract(image, clause, &image.debug.sources))
+}
+
 pub(crate) fn warnings(image: &Image, sources: &Sources) -> Vec<Diagnostic> {
     let contracts = image.contracts.iter().filter_map(|clause| idle_contract(image, clause, sources));
     let overwritten =

@@ -18,6 +18,6 @@ pub use self::project::Settings;
 /// `settings` are for the files that have no `cerisier.json` in or above their folder.
 pub fn serve(input: impl Read + Send + 'static, output: impl Write, settings: Settings) -> io::Result<bool> {
     let (sender, events) = std::sync::mpsc::channel();
-    transport::listen(input, sender.clone());
+    transport::listen(input, sender.clone())?;
     server::Server::new(output, settings, sender).run(&events)
 }

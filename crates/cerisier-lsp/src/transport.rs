@@ -18,8 +18,8 @@ pub enum Event {
     Verdicts(Verdicts),
 }
 
-pub fn listen(input: impl Read + Send + 'static, events: Sender<Event>) {
-    std::thread::spawn(move || {
+pub fn listen(input: impl Read + Send + 'static, events: Sender<Event>) -> io::Result<()> {
+    let listener = std::thread::Builder::new().spawn(move || {
         let mut input = BufReader::new(input);
         while let Ok(Some(body)) = frame(&mut input) {
             _ = events.send(
@@ -29,6 +29,7 @@ pub fn listen(input: impl Read + Send + 'static, events: Sender<Event>) {
         }
         _ = events.send(Event::Closed);
     });
+    listener.map(drop).map_err(|error| io::Error::other(format!("cannot start a thread: {error}")))
 }
 
 /// The next body. Whatever comes before its length is skipped, such as the body of a message that gave none.

@@ -20,8 +20,10 @@ pub struct Log {
     pub executed: BTreeSet<u32>,
     /// The enclaves that sealed something, each with whether it signed.
     pub seals: BTreeSet<(usize, bool)>,
-    /// Whether some path does anything but fail.
-    pub gets_through: bool,
+    /// The enclaves that trusted code initialised.
+    pub initialised: BTreeSet<usize>,
+    /// The [`Trace::start`] of each path that halts, or gives the adversary control.
+    pub gets_through: BTreeSet<usize>,
 }
 
 /// What of a certificate a task depends on, besides its layout, powers and contracts.
@@ -42,7 +44,7 @@ impl Reads {
 /// Something that a path needs to be so.
 pub enum Claim {
     /// The node's cases cover this. The numbers are those that the path compared with, and may be useful bounds.
-    State(Node, Snapshot, BTreeSet<Number>),
+    State(Node, Box<Snapshot>, BTreeSet<Number>),
     /// The adversary is taken to have this power.
     Power(Power, Range<u32>),
     /// These places can change, and are in one part.
@@ -56,7 +58,8 @@ pub enum Claim {
 impl Claim {
     /// About what it costs to keep, in small summands.
     pub fn size(&self) -> u64 {
-        let Claim::State(_, Snapshot { shape, values, facts }, numbers) = self else { return 1 };
+        let Claim::State(_, snapshot, numbers) = self else { return 1 };
+        let Snapshot { shape, values, facts } = &**snapshot;
         let numbers = numbers.iter().map(|number| Linear::from(number).size());
         facts.size() + shape.roots.len() as u64 + values.iter().map(Linear::size).chain(numbers).sum::<u64>()
     }
@@ -118,6 +121,8 @@ pub enum Hint {
 #[derive(Clone, Debug)]
 pub struct Trace {
     pub task: Task,
+    /// In a loop, the case of its invariant that the path took up; else 0.
+    pub start: usize,
     /// Each `jnz` whose outcome was not known from constants alone, and whether it jumped.
     pub branches: Vec<(u32, bool)>,
     /// Where the latest few jumps were.

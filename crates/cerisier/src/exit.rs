@@ -5,6 +5,9 @@ use std::io;
 use cerisier_asm::{Diagnostic, Report};
 use cerisier_check::Unfit;
 use cerisier_image::Outcome;
+use cerisier_prove::InquiryError;
+
+pub const FEWER_THREADS: &str = "`--jobs` asks for fewer";
 
 /// The exit codes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -68,5 +71,14 @@ impl From<Report> for Error {
 impl From<Unfit> for Error {
     fn from(unfit: Unfit) -> Error {
         Error::with_help(unfit.to_string(), unfit.help())
+    }
+}
+
+impl From<InquiryError> for Error {
+    fn from(error: InquiryError) -> Error {
+        match error {
+            InquiryError::Unfit(unfit) => unfit.into(),
+            other => Error::with_help(other.to_string(), FEWER_THREADS),
+        }
     }
 }

@@ -74,6 +74,19 @@ pub struct LimitOptions {
     max_memory: u64,
 }
 
+#[derive(Args)]
+pub struct Jobs {
+    /// The threads to use, which does not change the result [default: all cores]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    jobs: Option<u16>,
+}
+
+impl Jobs {
+    pub fn get(&self) -> Option<usize> {
+        self.jobs.map(usize::from)
+    }
+}
+
 /// A program, and the files that it came from.
 pub struct Program {
     pub image: Image,

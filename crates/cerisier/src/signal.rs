@@ -12,23 +12,36 @@ use crate::exit::Exit;
 
 static HAS_COME: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
 
-/// From now on, a signal is only noted. If that cannot be arranged, it ends the process as usual.
+/// `timeout` sends its signal twice in a row, so one that comes this soon after the first is the same request.
+const ECHO: Duration = Duration::from_millis(20);
+const TICK: Duration = Duration::from_millis(10);
+
+/// From now on, a signal is only noted, and a second one ends the process. So does the first, if this cannot be arranged.
 pub fn catch() {
+    let is_impatient = Arc::<AtomicBool>::default();
+    for signal in [SIGINT, SIGTERM] {
+        _ = signal_hook::flag::register_conditional_default(signal, is_impatient.clone());
+    }
+    after_signal(ECHO, move || is_impatient.store(true, Ordering::Relaxed));
+}
+
+/// Notes every signal, and ends the process if it has not ended by itself a second after the first. A read from a
+/// terminal that has hung up never returns, so nothing would notice the signal.
+pub fn catch_briefly() {
+    after_signal(Duration::from_secs(1), || std::process::exit(Exit::BadInput as i32));
+}
+
+/// Notes signals from now on, and does `action` once the first is `delay` old.
+fn after_signal(delay: Duration, action: impl FnOnce() + Send + 'static) {
     for signal in [SIGINT, SIGTERM].into_iter().chain(hang_up()) {
         _ = signal_hook::flag::register(signal, HAS_COME.clone());
     }
-}
-
-/// As [`catch`], but ends the process if it has not ended by itself a second later. A read from a
-/// terminal that has hung up never returns, so nothing would notice the signal.
-pub fn catch_briefly() {
-    catch();
-    thread::spawn(|| {
+    _ = thread::Builder::new().spawn(move || {
         while !has_come() {
-            thread::sleep(Duration::from_millis(100));
+            thread::sleep(TICK);
         }
-        thread::sleep(Duration::from_secs(1));
-        std::process::exit(Exit::BadInput as i32);
+        thread::sleep(delay);
+        action();
     });
 }
 

@@ -8,22 +8,12 @@ mod assumptions;
 #[cfg(test)]
 mod tests;
 
-use std::collections::{BTreeMap, BTreeSet};
-
 use cerisier_arith::Answer;
 
-use crate::certificate::{Certificate, Task};
-use crate::claim::{Claim, Log};
+use crate::behaviour::Behaviour;
+use crate::certificate::Certificate;
+use crate::claim::Claim;
 use crate::engine::{Engine, Exhausted};
-
-/// What trusted code can do under a certificate that has passed.
-#[derive(Clone, Debug, Default)]
-pub struct Behaviour {
-    pub executed: BTreeSet<u32>,
-    pub seals: BTreeSet<(usize, bool)>,
-    /// For each task, whether some path of it does anything but fail.
-    pub gets_through: BTreeMap<Task, bool>,
-}
 
 /// Gives `None` unless the engine's certificate is inductive.
 pub fn check(engine: &Engine) -> Result<Option<Behaviour>, Exhausted> {
@@ -32,16 +22,15 @@ pub fn check(engine: &Engine) -> Result<Option<Behaviour>, Exhausted> {
     }
     let mut behaviour = Behaviour::default();
     for task in engine.certificate.tasks() {
-        let Log { claims, executed, seals, gets_through, .. } = engine.run(task)?;
-        for (claim, _) in &claims {
+        let log = engine.run(task)?;
+        for (claim, _) in &log.claims {
+            let is_met = is_met(claim, engine.certificate);
             engine.fuel.burn(1)?;
-            if !is_met(claim, engine.certificate) {
+            if !is_met {
                 return Ok(None);
             }
         }
-        behaviour.executed.extend(executed);
-        behaviour.seals.extend(seals);
-        behaviour.gets_through.insert(task, gets_through);
+        behaviour.note(task, log, engine.certificate);
     }
     Ok(Some(behaviour))
 }

@@ -230,6 +230,7 @@ impl Path<'_> {
                 let Word::Int(_) = self.write(Loc::Data(enclave), Word::Cap(data.clone()))? else {
                     return Err(End::Stuck(Impasse::Cloned(enclave)));
                 };
+                self.log.borrow_mut().initialised.insert(enclave);
                 let first =
                     self.store(&Cap { addr: base.into(), ..code.clone() }, Word::Cap(data.clone()))?;
                 let second = self.store(&Cap { addr: data.base.clone(), ..data }, keys(enclave))?;

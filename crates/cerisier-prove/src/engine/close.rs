@@ -16,7 +16,7 @@ type Roots = Vec<(Loc, Word)>;
 impl Path<'_> {
     /// Hands control to the adversary.
     pub fn exit<T>(&mut self) -> Step<T> {
-        self.log.borrow_mut().gets_through = true;
+        self.log.borrow_mut().gets_through.insert(self.notes.start);
         self.publish_memory()?;
         Reg::all().try_for_each(|reg| self.escape(&self.register(reg)))?;
         if self.has_changed {
@@ -35,7 +35,6 @@ impl Path<'_> {
 
     /// Ends the path at the head of a loop. The open parts stay open, since the adversary has not run.
     pub fn suspend(&mut self, head: u32) -> Step {
-        self.log.borrow_mut().gets_through = true;
         self.publish_memory()?;
         let mut roots: Roots =
             Reg::all().map(|reg| (Loc::Register(reg.index()), self.register(reg))).collect();

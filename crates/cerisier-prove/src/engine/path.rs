@@ -105,6 +105,7 @@ pub struct SharedWord {
 /// What a path remembers for hints and messages. No claim depends on it.
 #[derive(Clone, Default)]
 pub struct Notes {
+    pub start: usize,
     pub branches: Vec<(u32, bool)>,
     pub jumps: Vec<u32>,
     /// How much had been decided at the latest `jnz`.
@@ -344,6 +345,7 @@ impl<'a> Path<'a> {
             let parts = if self.is_booting { Vec::new() } else { self.opened.iter().copied().collect() };
             let trace = Trace {
                 task: self.task,
+                start: self.notes.start,
                 branches: self.notes.branches.clone(),
                 jumps: self.notes.jumps.clone(),
                 site: self.site,

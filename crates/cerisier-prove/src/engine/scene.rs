@@ -218,12 +218,15 @@ impl Path<'_> {
             values: camera.values,
             facts: self.facts.clone(),
         };
-        self.claim(Claim::State(node, snapshot, self.notes.thresholds.clone()));
+        self.claim(Claim::State(node, snapshot.into(), self.notes.thresholds.clone()));
     }
 
     /// Forks on the case that `node` is in, and gives its places. Its first block becomes `first`, if that is given.
     pub fn instantiate(&mut self, node: Node, first: Option<usize>) -> Step<Vec<(Loc, Word)>> {
-        let case: &Case = self.choose(self.cases(node))?;
+        let (index, case): (_, &Case) = self.choose(self.cases(node).iter().enumerate())?;
+        if let Node::Loop(_) = node {
+            self.notes.start = index;
+        }
         self.burn((case.constants.len() + 4 * case.facts.len()) as u64)?;
         let values = case.assume(&mut self.facts);
         let ids: Vec<usize> =

@@ -32,7 +32,7 @@ impl Path<'_> {
             Instr::Jnz(..) => {}
             Instr::Fail => return Err(End::Over),
             Instr::Halt => {
-                self.log.borrow_mut().gets_through = true;
+                self.log.borrow_mut().gets_through.insert(self.notes.start);
                 return Err(End::Over);
             }
             Instr::Mov(dst, ref value) => self.set(dst, self.value(value)),

@@ -162,7 +162,7 @@ impl<'a> Round<'a> {
     ) -> Result<(), Failure> {
         match claim {
             Claim::State(node, snapshot, thresholds) => {
-                let Some(cases) = self.cases.absorb(node, snapshot, thresholds, fuel)? else {
+                let Some(cases) = self.cases.absorb(node, *snapshot, thresholds, fuel)? else {
                     return self.give_up(Impasse::Other("private state takes too many shapes here"), trace);
                 };
                 self.certificate.cases.insert(node, cases);

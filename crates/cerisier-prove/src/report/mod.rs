@@ -1,6 +1,7 @@
 //! A certificate, or its failure, in the program's own names.
 
 mod case;
+mod dead;
 mod explain;
 mod obstacle;
 mod vacuity;

@@ -1,80 +1,104 @@
 //! Warnings for a proof that holds only because too little can happen.
 
-use std::collections::BTreeMap;
-
 use cerisier_asm::Diagnostic;
-use cerisier_image::{Contract, KeyUse};
+use cerisier_image::{Contract, Identity, KeyUse};
 
 use super::Report;
-use crate::certificate::{Gift, Task};
-use crate::check::Behaviour;
-
-const MAX_LINES_SHOWN: usize = 20;
+use crate::behaviour::Behaviour;
+use crate::certificate::{Gift, Loc, Power, Task};
 
 impl Report<'_> {
-    pub fn warnings(&self, behaviour: &Behaviour) -> Vec<Diagnostic> {
-        let idle = self.image.contracts.iter().filter_map(|clause| {
-            let Contract::Seals { identity, key, .. } = &clause.item else { return None };
-            let (enclave, is_signing) = (self.certificate.layout.enclave(identity)?, *key == KeyUse::Signing);
-            let what = if is_signing { "signed" } else { "encrypted" };
-            let warning = Diagnostic::warning(format!(
-                "nothing is ever {what} with the key of {}",
-                self.enclave(enclave)
-            ));
-            (!behaviour.seals.contains(&(enclave, is_signing)))
-                .then(|| warning.at(clause.span, "so this holds of nothing"))
-        });
-        let blocked = behaviour.gets_through.iter().filter(|(_, gets_through)| !**gets_through).filter_map(
-            |(task, _)| {
-                Some(match *task {
-                    Task::Boot => Diagnostic::warning("boot always fails, so the adversary never runs"),
-                    Task::Call(Gift::Entry { addr, .. }) => {
-                        let message = format!("no adversary gets through {}", self.names.location(addr));
-                        Diagnostic::warning(message).at(self.span(addr), "each call from here fails")
-                    }
-                    Task::Call(gift) => {
-                        Diagnostic::warning(format!("no adversary gets through {}", self.gift(gift)))
-                    }
-                    Task::Init(_) | Task::Resume(_) => return None,
-                })
-            },
-        );
-        idle.chain(blocked).chain(self.dead_lines(behaviour)).collect()
+    /// For a contract of the certificate that speaks of an enclave which does too little.
+    pub fn idle_contract(&self, index: usize, behaviour: &Behaviour) -> Option<Diagnostic> {
+        let clause = &self.image.contracts[index];
+        let enclave = self.certificate.layout.enclave(clause.item.identity()?)?;
+        let warning = match &clause.item {
+            _ if let Some(warning) = self.never_initialised(enclave, behaviour) => warning,
+            Contract::Seals { key, .. } if !behaviour.seals.contains(&(enclave, *key == KeyUse::Signing)) => {
+                let what = if *key == KeyUse::Signing { "signed" } else { "encrypted" };
+                Diagnostic::warning(format!(
+                    "nothing is ever {what} with the key of {}",
+                    self.enclave(enclave)
+                ))
+            }
+            _ => return None,
+        };
+        Some(warning.at(clause.span, "so this holds of nothing"))
     }
 
-    /// The user's statements of which no instruction can run.
-    fn dead_lines(&self, behaviour: &Behaviour) -> Option<Diagnostic> {
-        let (debug, layout) = (&self.image.debug, &self.certificate.layout);
-        let is_trusted = |addr: u32| {
-            layout.enclaves.iter().any(|enclave| enclave.range.contains(&addr))
-                || self.image.adversary.iter().all(|clause| !clause.item.region().contains(&addr))
+    /// For the enclaves that no contract names, the entry points and the lines that do too little.
+    pub fn idle_code(&self, behaviour: &Behaviour) -> Vec<Diagnostic> {
+        let enclaves = &self.certificate.layout.enclaves;
+        let is_unnamed = |&index: &usize| {
+            let Identity { range, value, .. } = &enclaves[index];
+            let is_extended =
+                |other: &Identity| other.range.start == range.start && other.range.end > range.end;
+            // A pre-identity is not meant to be an enclave's.
+            !enclaves.iter().any(is_extended)
+                && self.image.contracts.iter().all(|clause| clause.item.identity() != Some(value))
         };
-        let mut statements = BTreeMap::new();
-        for origin in debug.origins.iter().filter(|origin| origin.is_instruction && is_trusted(origin.addr)) {
-            let Some(span) = self.span(origin.addr).filter(|&span| !debug.sources.is_built_in(span)) else {
-                continue;
-            };
-            let text = debug.sources.text(span).trim();
-            // A `fail` that cannot run is a check that always passes.
-            if text != "fail" && !text.starts_with("%include") {
-                let (_, runs) = statements.entry((span.start, span.end)).or_insert((origin.addr, false));
-                *runs |= behaviour.executed.contains(&origin.addr);
-            }
+        let unborn = (0..enclaves.len()).filter(is_unnamed).filter_map(|index| {
+            Some(self.never_initialised(index, behaviour)?.at(self.span(enclaves[index].range.start), ""))
+        });
+        let blocked = self.blocked_entries(behaviour);
+        let dead = self.dead_code(&behaviour.executed, !blocked.is_empty());
+        unborn.chain(blocked).chain(dead).collect()
+    }
+
+    fn never_initialised(&self, enclave: usize, behaviour: &Behaviour) -> Option<Diagnostic> {
+        let Identity { name, range, .. } = &self.certificate.layout.enclaves[enclave];
+        let reason = match self.certificate.is_carried(enclave) {
+            true => self.obstacle_to_einit(enclave)?,
+            false if behaviour.initialised.contains(&enclave) => return None,
+            false => format!(
+                "the adversary cannot get at {}, and no `einit` of trusted code measures just those words",
+                self.range(range)
+            ),
+        };
+        Some(Diagnostic::warning(format!("the enclave {name} is never initialised")).note(reason))
+    }
+
+    /// Why the adversary cannot initialise an enclave whose first word it has.
+    fn obstacle_to_einit(&self, enclave: usize) -> Option<String> {
+        let (image, certificate) = (self.image, self.certificate);
+        let code = &certificate.layout.enclaves[enclave].range;
+        let is_shared =
+            |addr| certificate.grants_at(Power::Read, addr) || certificate.layout.arenas.contains(&addr);
+        let stays = |addr| !is_shared(addr) && !certificate.layout.homes.contains_key(&Loc::Cell(addr));
+        if let Some(addr) = code.clone().find(|&addr| !is_shared(addr)) {
+            Some(format!("the adversary never gets {}, which is part of it", self.names.cell(addr)))
+        } else if let Some((addr, _)) =
+            image.words_in(code.start + 1..code.end).find(|(_, word)| !word.is_int())
+        {
+            Some(format!("{} is no integer, and `einit` measures only those", self.names.cell(addr)))
+        } else if let Some((addr, word)) =
+            image.words().find(|(addr, word)| word.overlaps(code) && stays(*addr))
+        {
+            Some(format!("{} always holds {word}, so the sweep of `einit` fails", self.names.cell(addr)))
+        } else {
+            (2 * image.enclave_counter + 2 > image.otype_max).then(|| "no otypes are left for it".into())
         }
-        let mut dead: Vec<u32> =
-            statements.into_values().filter(|(_, runs)| !runs).map(|(addr, _)| addr).collect();
-        dead.sort_unstable();
-        let others =
-            dead.iter().skip(1).take(MAX_LINES_SHOWN).map(|&addr| format!("nor can {}", self.place(addr)));
-        let message = format!(
-            "{} of trusted code can never run",
-            if dead.len() == 1 { "1 line".into() } else { format!("{} lines", dead.len()) }
-        );
-        let more = dead.len().checked_sub(MAX_LINES_SHOWN + 2).map(|more| format!("and {} more", more + 1));
-        Some(
-            Diagnostic::warning(message)
-                .at(self.span(*dead.first()?), "no run comes here")
-                .notes(others.chain(more)),
-        )
+    }
+
+    fn blocked_entries(&self, behaviour: &Behaviour) -> Vec<Diagnostic> {
+        let passable = behaviour.passable();
+        let blocked = self.certificate.tasks().filter(|task| !passable.contains(task));
+        let warnings = blocked.filter_map(|task| {
+            Some(match task {
+                Task::Boot => {
+                    Diagnostic::warning("boot always fails or goes on for ever, so the adversary never runs")
+                }
+                Task::Call(Gift::Entry { addr, .. }) => {
+                    let message = format!("no adversary gets through {}", self.names.location(addr));
+                    Diagnostic::warning(message)
+                        .at(self.span(addr), "each call from here fails, or never ends")
+                }
+                Task::Call(gift) => {
+                    Diagnostic::warning(format!("no adversary gets through {}", self.gift(gift)))
+                }
+                Task::Init(_) | Task::Resume(_) => return None,
+            })
+        });
+        warnings.collect()
     }
 }

@@ -2,6 +2,7 @@
 
 use std::io::Write;
 use std::path::PathBuf;
+use std::sync::mpsc::{Receiver, RecvTimeoutError, channel};
 use std::time::{Duration, Instant};
 
 use cerisier_check::{Finding, Progress, Run, Search, Summary, Tried};
@@ -11,12 +12,15 @@ use cerisier_image::{Image, Names, printable};
 use clap::Args;
 use indicatif::{ProgressBar, ProgressStyle};
 
-use crate::exit::{Error, Exit, Result};
-use crate::load::{Program, SourceOptions, number, seconds};
+use crate::exit::{Error, Exit, FEWER_THREADS, Result};
+use crate::load::{Jobs, Program, SourceOptions, number, seconds};
 use crate::save::Destination;
 use crate::{output, signal};
 
 const DEFAULT_TIME: Duration = Duration::from_secs(10);
+/// How often the clock is looked at, and how long the search gets to end once it should.
+const TICK: Duration = Duration::from_millis(10);
+const GRACE: Duration = Duration::from_millis(700);
 const MAX_UNREACHED_SHOWN: usize = 40;
 
 /// Search for an adversary that breaks a contract
@@ -41,9 +45,8 @@ pub struct Attack {
     #[arg(long, value_name = "N", default_value_t = 0, value_parser = number)]
     seed: u64,
 
-    /// The threads to use, which does not change the result [default: all cores]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
-    jobs: Option<u16>,
+    #[command(flatten)]
+    jobs: Jobs,
 
     #[command(flatten)]
     source: SourceOptions,
@@ -77,10 +80,10 @@ impl Attack {
         );
         let written =
             copy.filter(|copy| !copy.is_stdout()).map_or(Ok(()), |copy| copy.write(source.as_bytes()));
-        // A finding is reported, with its exit code, even if standard output cannot take it.
-        _ = output::print(&source);
+        let printed = output::print(&source);
         explain(finding);
         written?;
+        printed?;
         if let Some(path) = &self.output {
             output::tell(format_args!("the adversary is in {}\n", printable(&path.to_string_lossy())));
         }
@@ -91,7 +94,6 @@ impl Attack {
         signal::catch();
         let time = self.time.or(self.runs.is_none().then_some(DEFAULT_TIME));
         let should_stop = || signal::has_come() || time.is_some_and(|time| start.elapsed() >= time);
-        let search = Search::interruptible(image, self.seed, &should_stop)?;
         let bar = ProgressBar::new(1000).with_style(
             ProgressStyle::with_template("{bar:30} {elapsed:>3} {msg}").expect("the template is valid"),
         );
@@ -102,11 +104,38 @@ impl Attack {
             );
             bar.set_message(format!("{runs} runs, {reached} of {instructions} instructions reached"));
         };
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(self.jobs.map_or(0, usize::from)).build();
-        let pool = pool.map_err(|error| Error::new(format!("cannot start the threads: {error}")))?;
-        let summary = pool.install(|| search.run(self.runs.unwrap_or(u64::MAX), &should_stop, &mut show));
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(self.jobs.get().unwrap_or(0)).build();
+        let pool = pool
+            .map_err(|error| Error::with_help(format!("cannot start the threads: {error}"), FEWER_THREADS))?;
+        let (runs, (sender, receiver)) = (self.runs.unwrap_or(u64::MAX), channel());
+        let summary = pool.in_place_scope(|scope| {
+            scope.spawn(|_| {
+                let search = Search::interruptible(image, self.seed, &should_stop);
+                _ = { sender }.send(search.map(|search| search.run(runs, &should_stop, &mut show)));
+            });
+            wait(&receiver, &should_stop, &bar)
+        });
         bar.finish_and_clear();
-        Ok(summary)
+        Ok(summary.expect("the scope passes on a panic of the search")?)
+    }
+}
+
+/// The search's result. One step on huge integers can outlast any limit, and then the process ends without it.
+fn wait<T>(receiver: &Receiver<T>, should_stop: &dyn Fn() -> bool, bar: &ProgressBar) -> Option<T> {
+    loop {
+        let is_last_chance = should_stop();
+        match receiver.recv_timeout(if is_last_chance { GRACE } else { TICK }) {
+            Err(RecvTimeoutError::Timeout) if is_last_chance => {
+                bar.finish_and_clear();
+                let cause = if signal::has_come() { "was interrupted" } else { "ran out of time" };
+                let printed =
+                    output::print(format_args!("Inconclusive: the search {cause} in a very slow step.\n"));
+                let exit = printed.map_or(Exit::BadInput, |()| Exit::Limit);
+                std::process::exit(exit as i32);
+            }
+            Err(RecvTimeoutError::Timeout) => {}
+            result => return result.ok(),
+        }
     }
 }
 

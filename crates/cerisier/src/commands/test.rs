@@ -7,12 +7,13 @@ use std::path::{Path, PathBuf};
 use cerisier_asm::{Diagnostic, Report};
 use cerisier_check::Run;
 use cerisier_debug::View;
-use cerisier_image::{Expectation, Image, Outcome, Span, printable};
-use cerisier_prove::Prover;
+use cerisier_image::{Clause, Expectation, Image, Outcome, Span, printable};
+use cerisier_prove::{Inquiry, InquiryError};
 use clap::Args;
 
+use super::prove::diagnose;
 use crate::exit::{Error, Exit, Result, reason};
-use crate::load::{LimitOptions, SourceOptions};
+use crate::load::{Jobs, LimitOptions, Program, SourceOptions};
 use crate::output;
 
 /// Run every program that has `%expect` lines, and check them
@@ -21,6 +22,9 @@ pub struct Test {
     /// Programs, or folders to search for `.s` files
     #[arg(required = true, value_name = "PATH")]
     paths: Vec<PathBuf>,
+
+    #[command(flatten)]
+    jobs: Jobs,
 
     #[command(flatten)]
     limits: LimitOptions,
@@ -51,7 +55,7 @@ impl Test {
         self.paths.iter().try_for_each(|path| find(path, &mut files))?;
         let (mut tally, mut included, mut broken) = (Tally::default(), HashSet::new(), Vec::new());
         for path in &files {
-            match self.test(path, &mut included) {
+            match self.test(path, &mut included)? {
                 Verdict::Broken(error) => broken.push((path, error)),
                 verdict => tally.record(path, verdict)?,
             }
@@ -76,16 +80,16 @@ impl Test {
     }
 
     /// Adds the files that this one includes to `included`.
-    fn test(&self, path: &Path, included: &mut HashSet<PathBuf>) -> Verdict {
+    fn test(&self, path: &Path, included: &mut HashSet<PathBuf>) -> Result<Verdict> {
         let (mut files, own) = (self.source.files(), fs::canonicalize(path).ok());
         let program = self.source.load_quietly(path, &mut files);
         included.extend(files.inputs().filter(|input| Some(input) != own.as_ref()));
         let is_named = self.paths.iter().any(|named| named == path);
         let is_empty = fs::metadata(path).is_ok_and(|metadata| metadata.len() == 0);
-        match program {
+        Ok(match program {
             Ok(program) => {
                 output::report(&program.warnings);
-                self.judge(&program.image)
+                self.judge(&program)?
             }
             Err(_) if is_empty && !is_named => Verdict::Skipped("it is empty"),
             Err(Error::Source(report)) if !is_named && !mentions_expect(&report) => {
@@ -98,28 +102,60 @@ impl Test {
                 output::error(&error);
                 Verdict::Failed
             }
-        }
+        })
     }
 
-    fn judge(&self, image: &Image) -> Verdict {
+    fn judge(&self, Program { image, warnings, .. }: &Program) -> Result<Verdict> {
         if image.expectations.is_empty() {
-            return Verdict::Skipped("it has no %expect");
+            return Ok(Verdict::Skipped("it has no %expect"));
         }
         let (proofs, others): (Vec<_>, Vec<_>) =
             image.expectations.iter().partition(|clause| clause.item == Expectation::Proved);
-        if proofs.first().is_some_and(|clause| !is_proved(image, clause.span)) {
-            return Verdict::Failed;
+        let proof = proofs.first().map(|clause| self.prove(image, clause.span, warnings)).transpose()?;
+        Ok(match (proof, others.is_empty()) {
+            (Some(Verdict::Failed), _) => Verdict::Failed,
+            (Some(proof), true) => proof,
+            (proof, _) => match (proof, self.emulate(image, others)) {
+                (Some(proof), Verdict::Passed(None)) => proof,
+                (_, run) => run,
+            },
+        })
+    }
+
+    /// Checks `%expect proved`. Only the prover's own limits on work apply, so the clock cannot change the result.
+    fn prove(&self, image: &Image, expectation: Option<Span>, shown: &Report) -> Result<Verdict> {
+        let unmet = Diagnostic::error("`%expect proved` does not hold");
+        let inquiry = Inquiry::default().patient(true).on_threads(self.jobs.get());
+        let verdicts = match inquiry.run(image, &|| false, &mut |_| {}) {
+            Ok(verdicts) => verdicts,
+            Err(InquiryError::Unfit(unfit)) => {
+                output::diagnostic(&unmet.at(expectation, ""), &image.debug.sources);
+                output::error(&unfit.into());
+                return Ok(Verdict::Failed);
+            }
+            Err(other) => return Err(other.into()),
+        };
+        let is_proved = verdicts.overall() == cerisier_prove::Verdict::Proved;
+        if !is_proved {
+            let unmet = unmet.at(expectation, format!("the verdict is {}", verdicts.overall().name()));
+            let reason = verdicts.reason().unwrap_or("`cerisier prove` shows the exploit".into());
+            output::diagnostic(&unmet.note(reason), &image.debug.sources);
         }
-        if others.is_empty() {
-            return Verdict::Passed(None);
-        }
+        diagnose(image, &verdicts, shown);
+        let doubt =
+            || verdicts.proof().warnings().first().map(|first| format!("but {}", printable(first.message())));
+        Ok(if is_proved { Verdict::Passed(doubt()) } else { Verdict::Failed })
+    }
+
+    /// Runs the program, and checks the `others` of its expectations.
+    fn emulate(&self, image: &Image, others: Vec<&Clause<Expectation>>) -> Verdict {
         let (view, mut run) = (View::new(image), Run::new(image, self.limits.get()));
         let outcome = run.finish();
         let unmet = others.into_iter().filter(|clause| !run.meets(&clause.item));
         let errors: Vec<_> = unmet.map(|clause| view.unmet(clause, &run)).collect();
         let is_asked = image.expectations.iter().any(|clause| clause.item == Expectation::Outcome(outcome));
         let unasked = (!is_asked).then(|| view.ending(&run)).flatten();
-        if errors.is_empty() && (is_asked || outcome != Outcome::Violated) {
+        if errors.is_empty() && (is_asked || (outcome != Outcome::Violated && run.too_large().is_none())) {
             return Verdict::Passed(unasked.map(|ending| {
                 let place = ending.span().and_then(|span| image.debug.sources.position(span));
                 let place = place.map_or(String::new(), |place| format!(" at {place}"));
@@ -145,22 +181,6 @@ impl Tally {
         let remark = remark.map_or(String::new(), |remark| format!(" ({remark})"));
         Ok(output::print(format_args!("{word} {}{remark}\n", printable(&path.to_string_lossy())))?)
     }
-}
-
-/// Checks `%expect proved`. Only the prover's own limits on work apply, so the clock cannot change the result.
-fn is_proved(image: &Image, expectation: Option<Span>) -> bool {
-    let errors = match Prover::new(image).prove() {
-        Ok(proof) if proof.is_complete() => return true,
-        Ok(proof) => proof
-            .flaws()
-            .into_iter()
-            .chain((0..image.contracts.len()).filter_map(|index| proof.obstacle(index)))
-            .collect(),
-        Err(unfit) => vec![Diagnostic::error(unfit.to_string()).note(unfit.help())],
-    };
-    let unmet = Diagnostic::error("`%expect proved` does not hold").at(expectation, "");
-    [unmet].iter().chain(&errors).for_each(|error| output::diagnostic(error, &image.debug.sources));
-    false
 }
 
 /// Whether a program that did not assemble was meant as a test. One that could not be read may have been.

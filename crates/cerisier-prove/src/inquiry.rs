@@ -1,0 +1,242 @@
+//! The one way to a verdict: the proof and the search, side by side.
+//!
+//! Both run on threads of their own, and the caller's only keeps the time. So a limit or an interruption holds
+//! whatever they are doing: one that is slow to notice is left behind, and ends by itself.
+
+use std::any::Any;
+use std::cell::Cell;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::mpsc::{Sender, channel};
+use std::time::{Duration, Instant};
+
+use cerisier_check::{Search, Summary, Unfit};
+use cerisier_image::Image;
+use rayon::{ThreadPool, ThreadPoolBuilder};
+
+use crate::proof::{Proof, Results};
+use crate::prover::Prover;
+use crate::verdicts::{Cause, Verdicts};
+
+/// How often the caller's thread looks at the clock.
+const TICK: Duration = Duration::from_millis(10);
+/// How long the others get to hand in what they have, once they are told to stop.
+const GRACE: Duration = Duration::from_millis(200);
+const STACK_BYTES: usize = 8 << 20;
+
+/// Once a contract is refuted, the others get only so much of the prover's work: this much, and a unit more for every
+/// so many runs that the search took. That is counted, so that the race between the two decides no verdict.
+const WORK_BESIDE_A_FLAW: u64 = 2500;
+const RUNS_PER_WORK: u64 = 8;
+
+/// The settings for finding a program's verdicts.
+#[derive(Clone, Copy, Debug)]
+pub struct Inquiry {
+    time: Duration,
+    is_patient: bool,
+    threads: Option<usize>,
+    keeps_queries: bool,
+}
+
+/// Why there is no verdict at all.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum InquiryError {
+    /// The program states nothing to prove.
+    #[error(transparent)]
+    Unfit(#[from] Unfit),
+    /// The system refused, for this reason.
+    #[error("cannot start the threads: {0}")]
+    Threads(String),
+}
+
+/// What the threads share.
+struct Orders {
+    image: Image,
+    ends_proof: AtomicBool,
+    ends_search: AtomicBool,
+    /// The work after which the proof stops.
+    allowance: AtomicU64,
+}
+
+enum News {
+    /// What is known after this much work.
+    Progress(u64, Results),
+    ProofEnded,
+    SearchEnded(Box<Result<Summary, Unfit>>),
+    Panic(Box<dyn Any + Send>),
+}
+
+/// All the news so far.
+#[derive(Default)]
+struct Known {
+    progress: Vec<(u64, Results)>,
+    has_proof_ended: bool,
+    search: Option<Result<Summary, Unfit>>,
+    /// The time or a signal, if that has come.
+    stop: Option<Cause>,
+}
+
+impl Default for Inquiry {
+    fn default() -> Inquiry {
+        Inquiry { time: Inquiry::DEFAULT_TIME, is_patient: false, threads: None, keeps_queries: false }
+    }
+}
+
+impl Inquiry {
+    /// How long it takes at most, unless it is told otherwise.
+    pub const DEFAULT_TIME: Duration = Duration::from_secs(10);
+
+    /// Answers after `time` at the latest.
+    pub fn within(self, time: Duration) -> Inquiry {
+        Inquiry { time, ..self }
+    }
+
+    /// Whether the time is only the search's. What is proved is then the same on every machine.
+    pub fn patient(self, is_patient: bool) -> Inquiry {
+        Inquiry { is_patient, ..self }
+    }
+
+    /// Uses so many threads, or else one for each core; but two at least, so that neither side waits.
+    pub fn on_threads(self, threads: Option<usize>) -> Inquiry {
+        Inquiry { threads, ..self }
+    }
+
+    /// Whether to fill [`Proof::queries`].
+    pub fn keeping_queries(self, keeps_queries: bool) -> Inquiry {
+        Inquiry { keeps_queries, ..self }
+    }
+
+    /// Gives the verdicts, or what is known once `is_interrupted` says so.
+    /// If the proof fails while the search goes on, `interim` is shown the verdicts so far.
+    pub fn run<'a>(
+        self,
+        image: &'a Image,
+        is_interrupted: &dyn Fn() -> bool,
+        interim: &mut dyn FnMut(&Verdicts<'a>),
+    ) -> Result<Verdicts<'a>, InquiryError> {
+        image.adversary.as_ref().ok_or(Unfit::NoAdversary)?;
+        image.contracts.first().ok_or(Unfit::NoContract)?;
+        let (start, mut known) = (Instant::now(), Known::default());
+        let orders = Arc::new(Orders {
+            image: image.clone(),
+            ends_proof: AtomicBool::new(false),
+            ends_search: AtomicBool::new(false),
+            allowance: AtomicU64::new(u64::MAX),
+        });
+        let mut stopped_at = None;
+        let mut keep_time = |known: &mut Known| {
+            let cause = is_interrupted().then_some(Cause::Signal);
+            if let Some(cause) = cause.or((start.elapsed() >= self.time).then_some(Cause::Time)) {
+                orders.ends_search.store(true, Ordering::Relaxed);
+                if cause == Cause::Signal || !self.is_patient || known.has_proof_ended {
+                    orders.ends_proof.store(true, Ordering::Relaxed);
+                    known.stop.get_or_insert(cause);
+                    return stopped_at.get_or_insert_with(Instant::now).elapsed() < GRACE;
+                }
+            }
+            true
+        };
+        keep_time(&mut known);
+        let (sender, news) = channel();
+        let (pool, own_orders) = (self.pool()?, orders.clone());
+        // A thread that is done with its side takes its share of the search's batches.
+        pool.spawn_broadcast(move |thread| self.work(thread.index(), &own_orders, &sender));
+        while !known.is_final(image) && keep_time(&mut known) {
+            match news.recv_timeout(TICK) {
+                Ok(News::Progress(work, results)) => known.progress.push((work, results)),
+                Ok(News::ProofEnded) => {
+                    known.has_proof_ended = true;
+                    if !known.is_final(image) && known.stop.is_none() {
+                        interim(&known.verdicts(image));
+                    }
+                }
+                Ok(News::SearchEnded(search)) => {
+                    known.search = Some(*search);
+                    orders.allowance.store(known.allowance(), Ordering::Relaxed);
+                }
+                Ok(News::Panic(payload)) => {
+                    orders.end_both();
+                    resume_unwind(payload)
+                }
+                Err(_) => {}
+            }
+        }
+        orders.end_both();
+        Ok(known.verdicts(image))
+    }
+
+    fn pool(self) -> Result<ThreadPool, InquiryError> {
+        let build = |threads| {
+            let pool = ThreadPoolBuilder::new().num_threads(threads).stack_size(STACK_BYTES).build();
+            pool.map_err(|error| InquiryError::Threads(error.to_string()))
+        };
+        let pool = build(self.threads.unwrap_or(0))?;
+        if pool.current_num_threads() >= 2 { Ok(pool) } else { build(2) }
+    }
+
+    /// What the thread with this index does first. The receiver may be gone, and then wants no more news.
+    fn work(self, thread: usize, orders: &Orders, sender: &Sender<News>) {
+        let last = catch_unwind(AssertUnwindSafe(|| match thread {
+            0 => {
+                self.prove(orders, sender);
+                Some(News::ProofEnded)
+            }
+            1 => {
+                let should_stop = || orders.ends_search.load(Ordering::Relaxed);
+                let search = Search::interruptible(&orders.image, 0, &should_stop);
+                Some(News::SearchEnded(
+                    search.map(|search| search.run(u64::MAX, &should_stop, &mut |_| {})).into(),
+                ))
+            }
+            _ => None,
+        }));
+        last.unwrap_or_else(|payload| Some(News::Panic(payload)))
+            .into_iter()
+            .for_each(|news| _ = sender.send(news));
+    }
+
+    fn prove(self, orders: &Orders, sender: &Sender<News>) {
+        // The prover asks whether to stop at even steps of its work, so the questions measure that.
+        let work = Cell::new(0);
+        let should_stop = || {
+            work.set(work.get() + 1);
+            orders.ends_proof.load(Ordering::Relaxed) || work.get() > orders.allowance.load(Ordering::Relaxed)
+        };
+        let progress = |results: &Results| _ = sender.send(News::Progress(work.get(), results.clone()));
+        let prover = Prover::new(&orders.image).keeping_queries(self.keeps_queries);
+        prover.climb(&should_stop, &progress).expect("the program is fit");
+    }
+}
+
+impl Orders {
+    fn end_both(&self) {
+        [&self.ends_proof, &self.ends_search].iter().for_each(|flag| flag.store(true, Ordering::Relaxed));
+    }
+}
+
+impl Known {
+    /// The work of the prover that counts.
+    fn allowance(&self) -> u64 {
+        match &self.search {
+            Some(Ok(Summary { finding: Some(_), progress, .. })) => {
+                WORK_BESIDE_A_FLAW + progress.runs / RUNS_PER_WORK
+            }
+            _ => u64::MAX,
+        }
+    }
+
+    fn is_final(&self, image: &Image) -> bool {
+        let is_complete =
+            |(_, results): &(_, Results)| (0..image.contracts.len()).all(|index| results.proves(index));
+        self.has_proof_ended && (self.search.is_some() || self.progress.last().is_some_and(is_complete))
+    }
+
+    fn verdicts<'a>(&self, image: &'a Image) -> Verdicts<'a> {
+        let counted = self.progress.iter().rfind(|(work, _)| *work <= self.allowance());
+        let mut results = counted.map(|(_, results)| results.clone()).unwrap_or_default();
+        results.is_cut_short |= !self.has_proof_ended;
+        Verdicts::new(Proof { image, results }, self.search.clone(), self.stop)
+    }
+}
