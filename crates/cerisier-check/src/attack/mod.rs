@@ -166,7 +166,7 @@ impl<'a> Search<'a> {
         self.summary.is_sample_endless = matches!(sample, Err(None | Some(cerisier_image::Outcome::Limit)));
         while self.summary.progress.runs < runs && !deadline.has_passed() {
             if let Some(finding) = &self.summary.finding {
-                if waited >= patience(finding.words().len()) {
+                if waited >= patience(finding.length()) {
                     break;
                 }
                 waited += 1;
@@ -224,11 +224,8 @@ impl<'a> Search<'a> {
         let findings: Vec<_> = successes.par_iter().map(|plan| shrink::exploit(&self.target, plan)).collect();
         let Summary { finding, progress, tried, unconfirmed, exhausted, .. } = &mut self.summary;
         *unconfirmed += findings.iter().filter(|finding| finding.is_none()).count() as u64;
-        *finding = finding
-            .take()
-            .into_iter()
-            .chain(findings.into_iter().flatten())
-            .min_by_key(|finding| finding.words().len());
+        *finding =
+            finding.take().into_iter().chain(findings.into_iter().flatten()).min_by_key(Finding::length);
         for outcome in outcomes {
             progress.runs += 1;
             progress.steps += outcome.steps;

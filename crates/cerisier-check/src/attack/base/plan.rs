@@ -46,6 +46,8 @@ pub struct Repeat {
 }
 
 /// A jump to trusted code, which lasts until the adversary has control again.
+///
+/// As the first move, one to the integer 0 stands for boot. Its inputs are words that the adversary's code starts with.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Call {
     pub target: Word,
@@ -71,6 +73,17 @@ pub fn own_enclave(base: u32, callback: Word, enclave: Option<u32>) -> [Move; 4]
         Move::Init { code: base..data, data: Cap::new(Perm::RW, data, data + 1, data), enclave },
         Move::Call(Call { target, inputs: vec![(Place::Reg(r0), Some(callback))], hoards: false }),
     ]
+}
+
+impl Call {
+    /// Boot, with all that it reads still to be chosen.
+    pub fn boot() -> Call {
+        Call { target: Word::ZERO, inputs: Vec::new(), hoards: false }
+    }
+
+    pub fn is_boot(&self) -> bool {
+        self.target.is_zero()
+    }
 }
 
 impl Move {

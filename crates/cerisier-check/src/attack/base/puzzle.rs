@@ -1,11 +1,11 @@
 //! The branches of one run, as linear facts on the adversary's inputs; and other inputs that take one the other way.
 
-use cerisier_arith::{Answer, Atom, Facts, Linear, Number, int, number};
+use cerisier_arith::{Answer, Atom, Budget, Facts, Linear, Number, int, number};
 use cerisier_isa::Word;
 use fastrand::Rng;
 
 use super::plan::{Move, Plan, read_field, write_field};
-use super::tuning::{MAX_ROUNDS, RECENT, RECENT_COUNT};
+use super::tuning::{MAX_ROUNDS, RECENT, RECENT_COUNT, SOLVER_WORK};
 
 /// Each variable is by how much an input differs from what it was, so a model near 0 is a small change.
 #[derive(Default)]
@@ -46,7 +46,7 @@ impl Puzzle {
         let before =
             self.branches[..branch].iter().filter(|branch| branch.is_taken).map(|branch| branch.fact.clone());
         let goal = !&self.branches[branch].fact;
-        let mut facts = self.facts.clone();
+        let mut facts = self.facts.clone().within(Budget::new(SOLVER_WORK));
         before.for_each(|fact| facts.assume(&fact));
         let changes: Vec<Linear> = self.inputs.iter().map(|input| input.change.clone()).collect();
         let Answer::Possible(changes) = facts.solve(&[goal], &changes) else { return None };

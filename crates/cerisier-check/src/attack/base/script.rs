@@ -1,6 +1,7 @@
 //! How the adversary of one run came by each word, and what it did with it. Each value is made once,
 //! and no register is chosen yet.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 use cerisier_isa::{Cap, Int, Reg, Word};
@@ -15,6 +16,8 @@ pub struct Script {
     /// The lowest address in the code region that served as data.
     pub lowest_data: Option<u32>,
     pub loops: Vec<Loop>,
+    /// The words that the code region holds at boot beside the code, by address.
+    pub data: BTreeMap<u32, Word>,
 }
 
 /// The turns from `first` up to `exit` run this many times. A turn is what follows an [`Event::Enter`].
@@ -82,6 +85,7 @@ pub enum Event {
     Hold(Value),
 }
 
+#[derive(Default)]
 pub struct Jump {
     pub target: Value,
     pub arguments: Vec<(Reg, Item)>,

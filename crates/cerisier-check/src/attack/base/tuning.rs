@@ -80,6 +80,8 @@ pub const LAST_MOVE: Odds = Odds(1, 3);
 /// To take one of the last few branches or comparisons, and how many those are.
 pub const RECENT: Odds = Odds(1, 2);
 pub const RECENT_COUNT: usize = 3;
+/// The work that the solver may put into one new plan.
+pub const SOLVER_WORK: u64 = 500_000;
 pub const COMPARE_UNTOUCHED: Odds = Odds(1, 3);
 pub const COMPARE_MENTIONED: Odds = Odds(3, 4);
 pub const TWEAK_IMPERSONATED: Odds = Odds(3, 4);
@@ -115,6 +117,8 @@ pub const HOARD: Odds = Odds(1, 8);
 pub const INTENDED_DATA: Odds = Odds(7, 8);
 pub const TAMPER: Odds = Odds(1, 5);
 pub const PLANT: Odds = Odds(1, 5);
+/// To plant a word that trusted code gave, and not one of its own.
+pub const PLANT_KNOWN: Odds = Odds(1, 2);
 pub const USUAL_PLACE: Odds = Odds(3, 4);
 pub const STORE_ELSEWHERE: Odds = Odds(3, 4);
 
@@ -152,6 +156,8 @@ pub const UNFIT_ARGUMENT: Odds = Odds(1, 4);
 pub const TWEAK_ARGUMENT: Odds = Odds(1, 6);
 pub const OTHER_ROLE: Odds = Odds(1, 12);
 pub const OWN_BUFFER: Odds = Odds(2, 3);
+/// To restrict a sentry to `O`, which can then be moved and narrowed.
+pub const DISARM_SENTRY: Odds = Odds(1, 2);
 pub const FITTING_KEY: Odds = Odds(7, 8);
 pub const TWEAK_PERMISSION: Odds = Odds(1, 6);
 pub const BUFFER_LENGTH: Weights<u32> = Weights(&[(2, 1), (1, 2), (1, 4), (1, 8), (1, 16)]);

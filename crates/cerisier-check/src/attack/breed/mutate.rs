@@ -265,7 +265,7 @@ impl Mutator<'_> {
                     .as_cap()
                     .map(|tweaked| *data = Cap { perm: Perm::RW, ..tweaked });
             }
-            Meddle::Plant => plant(self.target, data.range(), self.rng),
+            Meddle::Plant => plant(self.target, data.range(), &[], self.rng),
             Meddle::Tamper => vec![tamper(self.target, code, self.rng)?],
         };
         self.plan.splice(position..position, stores);

@@ -55,6 +55,11 @@ impl Finding {
         self.contract
     }
 
+    /// How much there is to read.
+    pub(crate) fn length(&self) -> usize {
+        self.words.iter().filter(|word| !word.is_zero()).count()
+    }
+
     /// Replays `words` from boot on the ordinary machine, and keeps them only if that breaks a contract.
     pub(super) fn confirm(target: &Target, words: Vec<Word>) -> Option<Finding> {
         let (code, image) = (target.adversary.code(), patched(target, &words));
@@ -90,8 +95,12 @@ impl Finding {
             code.start, code.end, violation.step
         );
         source += "; Replay it with `cerisier emu PROGRAM --adversary THIS_FILE`.\n";
-        for (addr, word) in code.zip(&words) {
-            write_line(&mut source, word, remarks.remove(&addr).unwrap_or_default());
+        let placed: Vec<(u32, &Word)> = code.zip(&words).collect();
+        for run in placed.chunk_by(|(_, word), (_, next)| word.is_zero() && next.is_zero()) {
+            match *run {
+                [(addr, word)] => write_line(&mut source, word, remarks.remove(&addr).unwrap_or_default()),
+                _ => _ = writeln!(source, "    %zero {}", run.len()),
+            }
         }
         Some(Finding { words, contract: violation.contract, image, source })
     }

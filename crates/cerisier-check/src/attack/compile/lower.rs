@@ -50,7 +50,7 @@ pub fn lower(target: &Target, script: &Script, steps: u64) -> Option<Program> {
             lifetimes: Lifetimes::of(script),
             now: 0,
             entries: entries.collect(),
-            program: Program { turns: Vec::new(), room, steps },
+            program: Program { turns: Vec::new(), room, data: script.data.clone(), steps },
             registers: Default::default(),
             pinned: RegSet::default(),
             slots: Vec::new(),
@@ -79,7 +79,7 @@ impl Lowering<'_> {
                 self.event(event)?;
             }
         }
-        if !matches!(self.script.events.last(), Some(Event::Jump(_))) {
+        if !matches!(self.script.events.last(), None | Some(Event::Jump(_))) {
             self.emit(Instr::Halt);
         }
         Some(())
@@ -175,6 +175,9 @@ impl Lowering<'_> {
         if self.lifetimes.is_used_after(from, self.now) {
             reg = self.register_for(out).inspect(|&copy| self.copy(copy, reg))?;
         }
+        if old.perm == Perm::E && new.perm != Perm::E {
+            self.emit(Instr::Restrict(reg, new.perm.code().into()));
+        }
         // Any other capability is moved when its address matters, which may be never.
         if new.perm == Perm::E {
             self.move_to(reg, new.addr);
@@ -182,7 +185,7 @@ impl Lowering<'_> {
         if old.range() != new.range() {
             self.emit(Instr::Subseg(reg, new.base.into(), new.end.into()));
         }
-        if old.perm != new.perm {
+        if old.perm != new.perm && old.perm != Perm::E {
             self.emit(Instr::Restrict(reg, new.perm.code().into()));
         }
         self.registers[reg.index()].as_mut()?.item = Item::Value(out);

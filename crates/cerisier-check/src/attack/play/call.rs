@@ -6,20 +6,26 @@
 use std::ops::Range;
 
 use cerisier_emu::{Change, Place, Step};
-use cerisier_isa::{Instr, Int, Reg, Word};
+use cerisier_isa::{Cap, Instr, Int, Reg, Word};
 use rustc_hash::FxHashSet;
 
+use super::choose::Chooser;
+use super::vault::Vault;
 use super::{End, Player, Turn, heed};
 use crate::attack::base::plan::{Call, Move};
 use crate::attack::base::script::{Event, Item, Jump, RegSet};
 
 /// The most addresses that one call gets as inputs.
 const MAX_SHARED: usize = 24;
+/// The same for boot, which may well read a whole table.
+const MAX_DATA: usize = 64;
 
 struct Visit<'a> {
     planned: &'a Call,
     actual: Call,
     jump: Jump,
+    /// At boot, what the adversary's words can be made from.
+    material: Option<Vault<'a>>,
     /// What trusted code has read or written, and so is past choosing.
     settled_registers: RegSet,
     settled_addrs: FxHashSet<u32>,
@@ -39,6 +45,7 @@ impl Player<'_> {
             planned,
             actual: Call { target: word, inputs: Vec::new(), hoards: planned.hoards },
             jump: Jump { target, arguments: Vec::new(), written: RegSet::default(), swept: Vec::new() },
+            material: None,
             settled_registers: RegSet::from_iter([Reg::PC]),
             settled_addrs: FxHashSet::default(),
         };
@@ -49,6 +56,21 @@ impl Player<'_> {
             self.vault.script.events.push(Event::Jump(visit.jump));
         }
         result.and_then(|()| self.enter(written))
+    }
+
+    /// Runs the rest of boot. What it reads from the adversary's code region is settled as a call's inputs are.
+    pub(super) fn boot(&mut self, planned: &Call) -> Turn {
+        let mut visit = Visit {
+            planned,
+            actual: Call::boot(),
+            jump: Jump::default(),
+            material: Some(Vault::at_boot(self.target)),
+            settled_registers: RegSet::ALL,
+            settled_addrs: self.target.linked.keys().copied().collect(),
+        };
+        let result = self.visit(&mut visit);
+        self.done.push(Move::Call(visit.actual));
+        result.and_then(|()| self.enter(RegSet::ALL))
     }
 
     fn visit(&mut self, visit: &mut Visit) -> Turn {
@@ -131,7 +153,9 @@ impl Player<'_> {
                         self.overwritten.entry(addr).or_insert_with(|| old.clone());
                     }
                     visit.settled_addrs.insert(addr);
-                    self.note_data(addr);
+                    if visit.material.is_none() {
+                        self.note_data(addr);
+                    }
                 }
                 Change::Initialised(index) => {
                     let enclave = self.machine.enclave(index);
@@ -172,6 +196,10 @@ impl Player<'_> {
 
     /// Trusted code is about to load from `addr` into `dst`.
     fn settle_addr(&mut self, visit: &mut Visit, addr: u32, dst: Reg) -> Turn {
+        if visit.material.is_some() {
+            self.settle_data(visit, addr, dst);
+            return Ok(());
+        }
         self.note_data(addr);
         if !self.can_write(addr)
             || !visit.settled_addrs.insert(addr)
@@ -192,6 +220,37 @@ impl Player<'_> {
         visit.actual.inputs.push((Place::Mem(addr), word));
         item.filter(|_| is_change)
             .map_or(Ok(()), |item| self.judge(&item).and_then(|()| self.store(addr, item)))
+    }
+
+    /// The same at boot, when the adversary can do nothing but have been assembled with that word.
+    fn settle_data(&mut self, visit: &mut Visit, addr: u32, dst: Reg) {
+        let (target, adversary) = (self.target, self.target.adversary);
+        if !adversary.code().contains(&addr)
+            || !visit.settled_addrs.insert(addr)
+            || visit.actual.inputs.len() >= MAX_DATA
+        {
+            return;
+        }
+        self.observer.shared(target, &self.machine);
+        let word = match visit.planned.input(Place::Mem(addr)) {
+            Some(planned) => planned.cloned(),
+            None => visit.material.as_ref().zip(self.rng.as_mut()).and_then(|(vault, rng)| {
+                Chooser { target, machine: &self.machine, vault, rng }.shared_word(addr, dst)
+            }),
+        };
+        // A callback has no address until the code is laid out, so code that boot can jump to starts after this word.
+        let word = word.map(|word| match word.as_cap().filter(|_| target.is_callback(&word)) {
+            Some(callback) => Cap::new(callback.perm, adversary.base, adversary.end, addr + 1).into(),
+            None => word,
+        });
+        let is_linked = |word: &Word| target.image.linked_words().any(|(_, linked)| linked == word);
+        let word =
+            word.filter(|word| target.image.admits(word) && (adversary.may_hold(word) || is_linked(word)));
+        let found = word.clone().unwrap_or_else(|| self.machine.memory(addr).clone());
+        self.shade(visit.actual.inputs.len(), &found, |shadow, shade| shadow.set_cell(addr, shade));
+        self.machine.set(Place::Mem(addr), found);
+        self.vault.script.data.extend(word.clone().map(|word| (addr, word)));
+        visit.actual.inputs.push((Place::Mem(addr), word));
     }
 }
 

@@ -87,8 +87,17 @@ impl<'a> Chooser<'a> {
         let tampering = odds::TAMPER.hit(self.rng).then(|| tamper(self.target, &code, self.rng)).flatten();
         let init =
             Move::Init { code, data: Cap::new(Perm::RW, data.start, data.end, data.start), enclave: None };
-        let planted = if odds::PLANT.hit(self.rng) { plant(self.target, data, self.rng) } else { Vec::new() };
+        let planted = match odds::PLANT.hit(self.rng) {
+            true => plant(self.target, data, &self.gifts(), self.rng),
+            false => Vec::new(),
+        };
         Some(tampering.into_iter().chain(planted).chain([init]).collect())
+    }
+
+    /// The held words that the adversary did not start with.
+    fn gifts(&self) -> Vec<Word> {
+        let words = self.vault.held.iter().map(|held| &held.word);
+        words.filter(|word| !self.target.adversary.may_hold(word)).cloned().collect()
     }
 
     /// An `einit` whose point is to write the first word of its code, which may be shared only as `RX`.
@@ -245,6 +254,9 @@ impl<'a> Chooser<'a> {
                 Some(held) => held.word.as_cap()?,
                 None => self.buffer()?,
             };
+        if cap.perm == Perm::E && odds::DISARM_SENTRY.hit(self.rng) {
+            cap.perm = Perm::O;
+        }
         match Aim::pick(self.rng) {
             _ if cap.perm == Perm::E => {}
             Aim::Inside => cap.addr = self.address_in(cap)?,

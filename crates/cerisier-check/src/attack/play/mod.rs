@@ -14,7 +14,7 @@ use self::observe::Observer;
 use self::shadow::{Shade, Shadow};
 use self::vault::Vault;
 use crate::attack::base::feature::Feature;
-use crate::attack::base::plan::{Move, Plan, enclave_of, with_enclave};
+use crate::attack::base::plan::{Call, Move, Plan, enclave_of, with_enclave};
 use crate::attack::base::puzzle::Puzzle;
 use crate::attack::base::script::{Event, Item, RegSet, Script, Value};
 use crate::attack::base::tuning::BRIEF;
@@ -166,7 +166,11 @@ impl<'a> Player<'a> {
     }
 
     fn play(&mut self, plan: &[Move]) -> Turn {
-        self.enter(RegSet::ALL)?;
+        match plan.first() {
+            _ if !self.target.boot_reads => self.enter(RegSet::ALL)?,
+            Some(Move::Call(planned)) if planned.is_boot() => self.boot(planned)?,
+            _ => self.boot(&Call::boot())?,
+        }
         plan.iter().try_for_each(|step| self.make(&self.renumber(step)))
     }
 

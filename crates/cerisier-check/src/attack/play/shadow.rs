@@ -2,9 +2,10 @@
 //!
 //! The prover's engine takes every path with unknown words. This takes one path with known words, and the same solver.
 
+use std::collections::VecDeque;
 use std::ops::Range;
 
-use cerisier_arith::{Atom, Linear, Number, number};
+use cerisier_arith::{Atom, Linear, Number, bytes, number};
 use cerisier_emu::Machine;
 use cerisier_image::{Condition, Field, Term};
 use cerisier_isa::{Instr, Operand, Operator, Perm, Reg, Word};
@@ -18,6 +19,10 @@ const MAX_INPUTS: usize = 128;
 const MAX_BRANCHES: usize = 512;
 /// The contracts, and the addresses that they name, that are aimed at.
 const MAX_GOALS: usize = 16;
+/// The earlier accesses that a new one is aimed at.
+const MAX_ALIASES: usize = 2;
+/// The largest factor that is followed, in bytes. The solver is slow on huge ones.
+const MAX_FACTOR_BYTES: u64 = 256;
 
 /// By how much a word changes with the inputs: its value or address, its base and its end.
 pub type Shade = [Linear; 3];
@@ -34,6 +39,8 @@ pub struct Shadow {
     cells: FxHashMap<u32, Shade>,
     /// The words that the adversary has received and cannot change, as it may pass them back.
     sealed: FxHashMap<Word, Shade>,
+    /// The latest addresses in the adversary's region that trusted code has used.
+    accessed: VecDeque<Linear>,
 }
 
 fn scalar(change: Linear) -> Shade {
@@ -99,6 +106,7 @@ impl Shadow {
     /// The adversary has control.
     pub fn enter(&mut self, target: &Target, machine: &Machine) {
         self.aim(target, machine, None);
+        self.accessed.clear();
         let received = self.registers.drain().map(|(reg, shade)| (machine.register(reg).clone(), shade));
         self.sealed.extend(received.filter(|(word, _)| word.as_sealed().is_some()));
     }
@@ -215,6 +223,12 @@ impl Shadow {
         let (exact, addr) = (cap.0.as_cap().filter(|cap| Perm::RO.flows_to(cap.perm))?, cap.term(0)?);
         let watched = target.watched.iter().filter(|watched| exact.range().contains(watched));
         watched.take(MAX_GOALS).for_each(|&watched| self.note(addr.equals(watched), false));
+        if target.adversary.region().contains(&exact.addr) {
+            // Trusted code seldom expects two of the adversary's pointers to meet.
+            self.accessed.clone().iter().for_each(|other| self.note(addr.equals(other), false));
+            self.accessed.push_front(addr.clone());
+            self.accessed.truncate(MAX_ALIASES);
+        }
         self.branch([addr.at_least(cap.term(1)?), addr.below(cap.term(2)?)]);
         // What lies at another address is not followed, but memory of the adversary's own can be moved along.
         if exact.in_bounds() && !target.adversary.region().contains(&exact.addr) {
@@ -226,7 +240,18 @@ impl Shadow {
     /// The change in `x operator y`.
     fn compute(&mut self, operator: Operator, x: &Shaded, y: &Shaded, is_taken: bool) -> Option<Linear> {
         let (left, right) = (x.int()?, y.int()?);
-        if is_fixed(&left) && is_fixed(&right) {
+        let is_huge = |term: &Linear| {
+            let is_factor = !matches!(operator, Operator::Add | Operator::Sub | Operator::Eq | Operator::Ne);
+            let offset = is_factor.then(|| term.offset());
+            term.terms().len() > MAX_INPUTS
+                || term
+                    .terms()
+                    .iter()
+                    .map(|(_, factor)| factor)
+                    .chain(offset)
+                    .any(|factor| bytes(factor) > MAX_FACTOR_BYTES)
+        };
+        if (is_fixed(&left) && is_fixed(&right)) || is_huge(&left) || is_huge(&right) {
             return None;
         }
         let comparison = match operator {

@@ -69,11 +69,20 @@ impl<'a> Vault<'a> {
         Vault {
             target,
             held: Vec::new(),
-            script: Script::default(),
+            script: Script { data: target.linked.clone(), ..Script::default() },
             entries: Vec::new(),
             pc_perm: Perm::RX,
             callbacks: 0,
         }
+    }
+
+    /// What the adversary's region may hold at boot can be had from this.
+    pub fn at_boot(target: &'a Target<'a>) -> Vault<'a> {
+        let mut vault = Vault { entries: vec![vec![Word::ZERO; Reg::COUNT]], ..Vault::new(target) };
+        let region = Cap::new(Perm::RWX, target.adversary.base, target.adversary.end, target.adversary.base);
+        let linked = target.image.linked_words().take(MAX_HELD).map(|(_, word)| word.clone());
+        [region.into()].into_iter().chain(linked).for_each(|word| _ = vault.receive(word));
+        vault
     }
 
     /// Takes in `pc`, the registers that trusted code has written, and all that they lead to.
@@ -163,8 +172,10 @@ impl<'a> Vault<'a> {
             let can_narrow = from.range() == wanted.range()
                 || ((from.base..max).contains(&wanted.base) && wanted.end <= from.end);
             let is_unmoved = Cap { perm: from.perm, ..wanted } == from;
+            // A sentry cannot be changed, but `restrict` makes it a capability that can.
+            let can_change = from.perm != Perm::E || wanted.perm == Perm::O;
             wanted.perm.flows_to(from.perm)
-                && (is_unmoved || (from.perm != Perm::E && can_narrow && wanted.addr <= max))
+                && (is_unmoved || (can_change && can_narrow && wanted.addr <= max))
         };
         self.caps().find(|&(from, _)| derives(from)).map(|(cap, held)| (cap, held.value))
     }
@@ -204,8 +215,12 @@ impl<'a> Vault<'a> {
             let likeness = |held: &Held| {
                 let cap = held.word.fields().filter(|_| held.word.word_type() == word.word_type())?;
                 let same_otype = word.as_sealed().is_some() && held.word.otype() == word.otype();
-                (same_otype || (cap.range() == wanted.range() && cap.perm == wanted.perm))
-                    .then_some((same_otype, cap.end == wanted.end))
+                // Of the words that one routine seals, the bounds usually say what each is about, and the address what it says.
+                (same_otype || (cap.range() == wanted.range() && cap.perm == wanted.perm)).then_some((
+                    same_otype,
+                    cap.end == wanted.end,
+                    cap.base == wanted.base,
+                ))
             };
             let alike = self.held.iter().filter_map(|held| Some((likeness(held)?, held.value)));
             alike.max().map(|(_, value)| Item::Value(value))

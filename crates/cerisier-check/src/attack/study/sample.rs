@@ -29,11 +29,17 @@ struct Recorder {
 }
 
 impl Sample {
-    pub fn record(start: &Machine, adversary: Adversary, body: Range<u32>, deadline: Deadline) -> Sample {
+    pub fn record(
+        start: &Machine,
+        adversary: Adversary,
+        body: Range<u32>,
+        boot_reads: bool,
+        deadline: Deadline,
+    ) -> Sample {
         let mut machine = start.clone();
         let mut recorder = Recorder {
             code: adversary.code(),
-            plan: Vec::new(),
+            plan: boot_reads.then(|| Move::Call(Call::boot())).into_iter().collect(),
             ran: body.start..body.start,
             data: Vec::new(),
         };
@@ -100,11 +106,13 @@ impl Recorder {
 
     fn note_trusted(&mut self, step: &Step, operand: Option<Cap>, machine: &Machine) {
         let (Some(Move::Call(call)), Some(cap)) = (self.plan.last_mut(), operand) else { return };
-        if matches!(step.instr, Some(Instr::Load(..) | Instr::Store(..)))
-            && self.code.contains(&cap.addr)
-            && call.inputs.len() < MAX_INPUTS
-        {
-            self.data.push(cap.addr);
+        let is_input = match step.instr {
+            Some(Instr::Load(..)) => true,
+            Some(Instr::Store(..)) => !call.is_boot(),
+            _ => false,
+        };
+        if is_input && self.code.contains(&cap.addr) && call.inputs.len() < MAX_INPUTS {
+            self.data.extend((!call.is_boot()).then_some(cap.addr));
             call.inputs.push((Place::Mem(cap.addr), Some(machine.memory(cap.addr).clone())));
         }
     }
@@ -137,7 +145,8 @@ impl Recorder {
             }
             _ => cap,
         };
-        for step in &mut self.plan {
+        // Boot looks where it looks, so its data stays.
+        for step in self.plan.iter_mut().filter(|step| !matches!(step, Move::Call(call) if call.is_boot())) {
             for word in step.words_mut() {
                 let sealed = word.as_sealed().map(|(otype, cap)| Word::sealed(otype, relocate(cap)));
                 *word = sealed.or(word.as_unsealed().map(|cap| relocate(cap).into())).unwrap_or(word.clone());

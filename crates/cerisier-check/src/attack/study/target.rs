@@ -1,6 +1,6 @@
 //! What the search learns about a program before it starts.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use cerisier_emu::{Limits, Machine, Place};
@@ -28,8 +28,12 @@ pub struct Target<'a> {
     /// The part of the code region that callbacks cover. The rest may serve as buffers and enclaves.
     pub body: Range<u32>,
     pub judge: Judge<'a>,
-    /// The machine when the adversary first gets control, with no code of the adversary's in it.
+    /// The machine when the adversary first has a say, with no code of the adversary's in it.
     pub start: Machine,
+    /// Whether that is before it gets control, since boot reads from its code region.
+    pub boot_reads: bool,
+    /// The words that the program links into that region. Each adversary keeps them in place.
+    pub linked: BTreeMap<u32, Word>,
     /// The steps that a run may take from there.
     pub budget: u64,
     pub sample: Sample,
@@ -58,9 +62,12 @@ impl<'a> Target<'a> {
         }
         let scratch = (adversary.code().len() as u32 / 2).min(MAX_SCRATCH);
         let (judge, body) = (Judge::new(image), adversary.base..adversary.code_end - scratch);
-        let (mut start, prologue) = first_control(image, adversary, &judge, deadline)?;
-        let sample = Sample::record(&start, adversary, body.clone(), deadline);
-        for (addr, _) in image.words_in(adversary.code()) {
+        let (mut start, prologue) = first_say(image, adversary, &judge, deadline)?;
+        let boot_reads = loads_from(&mut start, &adversary.code());
+        let sample = Sample::record(&start, adversary, body.clone(), boot_reads, deadline);
+        let linked = image.linked_words().filter(|(addr, _)| adversary.code().contains(addr));
+        let linked: BTreeMap<u32, Word> = linked.map(|(addr, word)| (addr, word.clone())).collect();
+        for (addr, _) in image.words_in(adversary.code()).filter(|(addr, _)| !linked.contains_key(addr)) {
             start.set(Place::Mem(addr), Word::ZERO);
         }
         let mut target = Target {
@@ -70,6 +77,8 @@ impl<'a> Target<'a> {
             body,
             judge,
             start,
+            boot_reads,
+            linked,
             budget: MIN_BUDGET + 4 * sample.steps,
             sample,
             instructions: BTreeSet::new(),
@@ -186,8 +195,16 @@ impl<'a> Target<'a> {
     }
 }
 
-/// The machine when the adversary gets control or a contract breaks, and the addresses that ran until then.
-fn first_control(
+/// Whether the next step is one from outside `code` that loads from there.
+fn loads_from(machine: &mut Machine, code: &Range<u32>) -> bool {
+    let Some(&Instr::Load(_, cap)) = machine.next_instr() else { return false };
+    let is_there = |cap: Option<Cap>| cap.is_some_and(|cap| code.contains(&cap.addr));
+    is_there(machine.register(cap).as_cap()) && !is_there(machine.pc())
+}
+
+/// The machine when the adversary gets control, its code is about to be read or a contract breaks; and the addresses
+/// that ran until then.
+fn first_say(
     image: &Image,
     adversary: Adversary,
     judge: &Judge,
@@ -200,6 +217,7 @@ fn first_control(
     while !is_violated
         && !deadline.has_passed_at(machine.steps())
         && !machine.pc().is_some_and(|pc| runs_in(pc, &adversary.code()))
+        && !loads_from(&mut machine, &adversary.code())
     {
         let step = machine.step().filter(|step| step.number < MAX_STEPS).ok_or(Unfit::NoControl)?;
         prologue.extend(step.addr());

@@ -7,7 +7,7 @@ use fastrand::Rng;
 
 use super::target::Target;
 use crate::attack::base::plan::{Move, read_field, write_field};
-use crate::attack::base::tuning::{FIELD, Integer, NUDGE, OFF_BY, TWEAK_PERMISSION};
+use crate::attack::base::tuning::{FIELD, Integer, NUDGE, OFF_BY, PLANT_KNOWN, TWEAK_PERMISSION};
 
 /// A store that changes an immediate in `code`, past its first word, or makes an instruction do nothing.
 pub fn tamper(target: &Target, code: &Range<u32>, rng: &mut Rng) -> Option<Move> {
@@ -74,8 +74,8 @@ pub fn tweak(target: &Target, word: &Word, rng: &mut Rng) -> Word {
     .unwrap_or_else(|| word.clone())
 }
 
-/// Stores that fill the start of an enclave's data, past the word for its keys.
-pub fn plant(target: &Target, data: Range<u32>, rng: &mut Rng) -> Vec<Move> {
+/// Stores that fill the start of an enclave's data, past the word for its keys. They may use the words in `known`.
+pub fn plant(target: &Target, data: Range<u32>, known: &[Word], rng: &mut Rng) -> Vec<Move> {
     const MAX_PLANTED: usize = 4;
     let top = target.adversary.code_end;
     let buffer = Cap::new(Perm::RW, top.saturating_sub(1), top, top.saturating_sub(1));
@@ -86,7 +86,8 @@ pub fn plant(target: &Target, data: Range<u32>, rng: &mut Rng) -> Vec<Move> {
             buffer.into(),
             target.callback(Perm::E),
         ];
-        Some(Move::Store { addr, word: rng.choice(words)? })
+        let known = rng.choice(known).filter(|_| PLANT_KNOWN.hit(rng)).cloned();
+        Some(Move::Store { addr, word: known.or_else(|| rng.choice(words))? })
     };
     data.skip(1).take(MAX_PLANTED).filter_map(store).collect()
 }
