@@ -49,6 +49,8 @@ use crate::Unfit;
 const BATCH: u64 = 128;
 /// How many of a batch's successful plans are compiled, in search of the shortest adversary.
 const CANDIDATES: usize = 4;
+/// About how many moves those may have in all. The time to shrink a plan grows with the square of its length.
+const CANDIDATE_MOVES: usize = 32;
 
 /// For how many more batches to hope for a shorter adversary than one of this many instructions.
 fn patience(instructions: usize) -> u32 {
@@ -219,7 +221,9 @@ impl<'a> Search<'a> {
         successes.sort_by_key(|plan| (plan.len(), cost(plan)));
         // Compiling is slow, so once there is an adversary, only a plan that is shorter than the last gets a try.
         successes.retain(|plan| self.summary.finding.is_none() || plan.len() < self.shortest_plan);
-        successes.truncate(CANDIDATES);
+        successes.truncate(
+            successes.first().map_or(0, |plan| (CANDIDATE_MOVES / plan.len().max(1)).clamp(1, CANDIDATES)),
+        );
         self.shortest_plan = successes.first().map_or(self.shortest_plan, |plan| plan.len());
         let findings: Vec<_> = successes.par_iter().map(|plan| shrink::exploit(&self.target, plan)).collect();
         let Summary { finding, progress, tried, unconfirmed, exhausted, .. } = &mut self.summary;

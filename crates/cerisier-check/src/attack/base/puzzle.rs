@@ -11,6 +11,8 @@ use super::tuning::{MAX_ROUNDS, RECENT, RECENT_COUNT, SOLVER_WORK};
 #[derive(Default)]
 pub struct Puzzle {
     pub facts: Facts,
+    /// What a change keeps to if it can.
+    pub preferences: Vec<Atom>,
     pub inputs: Vec<Input>,
     pub branches: Vec<Branch>,
 }
@@ -49,7 +51,14 @@ impl Puzzle {
         let mut facts = self.facts.clone().within(Budget::new(SOLVER_WORK));
         before.for_each(|fact| facts.assume(&fact));
         let changes: Vec<Linear> = self.inputs.iter().map(|input| input.change.clone()).collect();
-        let Answer::Possible(changes) = facts.solve(&[goal], &changes) else { return None };
+        let mut preferred = facts.clone();
+        self.preferences.iter().for_each(|preference| preferred.assume(preference));
+        let changes = [preferred, facts].iter().find_map(|facts| {
+            match facts.solve(std::slice::from_ref(&goal), &changes) {
+                Answer::Possible(changes) => Some(changes),
+                _ => None,
+            }
+        })?;
         let mut plan = plan.clone();
         let mut changed = self.inputs.iter().zip(changes).filter(|(_, change)| !change.is_zero());
         changed.try_for_each(|(input, change)| input.apply(change, &mut plan))?;

@@ -57,12 +57,12 @@ weighted! {
     Parent { Nothing: 1, Sample: 4, Corpus: 11 }
 }
 weighted! {
-    /// How a plan is varied. All but the first use the solver.
-    Method { Change: 26, Solve: 3, Loop: 2, Unroll: 1 }
+    /// How a plan is varied. The last three use the solver.
+    Method { Change: 25, Bursts: 1, Solve: 3, Loop: 2, Unroll: 1 }
 }
 weighted! {
     /// One change to a plan.
-    Change { Cut: 2, Insert: 3, Remove: 1, Reorder: 1, Duplicate: 2, Borrow: 1, Forget: 4, Tweak: 3, Compare: 3, Impersonate: 2, Meddle: 2 }
+    Change { Cut: 2, Insert: 3, Remove: 1, Reorder: 1, Overtake: 2, Duplicate: 2, Borrow: 1, Forget: 4, Tweak: 3, Compare: 3, Impersonate: 2, Meddle: 2 }
 }
 weighted! {
     /// Which inputs of a call are chosen afresh.
@@ -99,6 +99,9 @@ pub const HASTY_ROUNDS: u32 = 20;
 pub const LONG_PARENT: Odds = Odds(1, 2);
 pub const SHORT_ROUNDS: std::ops::Range<u32> = 2..6;
 pub const COPIES: std::ops::Range<usize> = 1..12;
+/// The rows of like calls that are added to a plan, and the calls in each.
+pub const BURSTS: std::ops::Range<usize> = 3..7;
+pub const BURST_LENGTH: std::ops::Range<usize> = 1..8;
 /// To make the call once more after its loop, with inputs of its own.
 pub const CALL_AFTER_LOOP: Odds = Odds(3, 4);
 pub const MAX_ROUNDS: u32 = 10_000;
@@ -117,6 +120,8 @@ pub const HOARD: Odds = Odds(1, 8);
 pub const INTENDED_DATA: Odds = Odds(7, 8);
 pub const TAMPER: Odds = Odds(1, 5);
 pub const PLANT: Odds = Odds(1, 5);
+/// The same, where a contract speaks of an enclave's data.
+pub const PLANT_WATCHED: Odds = Odds(2, 3);
 /// To plant a word that trusted code gave, and not one of its own.
 pub const PLANT_KNOWN: Odds = Odds(1, 2);
 pub const USUAL_PLACE: Odds = Odds(3, 4);

@@ -5,7 +5,7 @@ use fastrand::Rng;
 
 use super::corpus::Corpus;
 use crate::attack::base::plan::{
-    Move, Plan, Repeat, enclave_of, is_long, own_enclave, read_field, with_enclave, write_field,
+    Call, Move, Plan, Repeat, enclave_of, is_long, own_enclave, read_field, with_enclave, write_field,
 };
 use crate::attack::base::tuning::{self as odds, Change, Forget, MAX_ROUNDS, Meddle, Method, Parent};
 use crate::attack::play::puzzle;
@@ -53,6 +53,7 @@ pub fn vary(target: &Target, corpus: &Corpus, is_patient: bool, rng: &mut Rng) -
         Method::Loop => mutator.repeat(Rounds::Few).and_then(|()| mutator.solve()),
         Method::Unroll => mutator.repeat(Rounds::Unrolled).and_then(|()| mutator.solve()),
         Method::Solve => mutator.solve(),
+        Method::Bursts => mutator.bursts().and(None),
         Method::Change if is_patient && mutator.rng.bool() => mutator.solve(),
         Method::Change => None,
     };
@@ -100,6 +101,7 @@ impl Mutator<'_> {
                 let step = self.position(|_| true).map(|position| self.plan.remove(position))?;
                 self.plan.insert(gap.min(self.plan.len()), step);
             }
+            Change::Overtake => self.overtake()?,
             Change::Duplicate => {
                 // One call again, or a few in a row: a re-entry takes a call and its return.
                 let first = self.position(is_call)?;
@@ -147,6 +149,38 @@ impl Mutator<'_> {
             Forget::One => _ = call.inputs.remove(input),
         }
         Some(())
+    }
+
+    /// Moves a call ahead of an earlier one to the same code, so that requests are served out of order.
+    fn overtake(&mut self) -> Option<()> {
+        let pairs = (0..self.plan.len()).flat_map(|later| (0..later).map(move |earlier| (earlier, later)));
+        let are_alike = |&(earlier, later): &(usize, usize)| match (&self.plan[earlier], &self.plan[later]) {
+            (Move::Call(first), Move::Call(second)) => first.target == second.target && first != second,
+            _ => false,
+        };
+        let (earlier, later) = self.rng.choice(pairs.filter(are_alike).collect::<Vec<_>>())?;
+        self.plan[earlier..=later].rotate_right(1);
+        Some(())
+    }
+
+    /// Adds rows of the plan's own calls, one kind after another. That fills and drains what single calls barely stir.
+    fn bursts(&mut self) -> Option<()> {
+        let mut calls: Vec<Call> = Vec::new();
+        for step in &self.plan {
+            let Move::Call(call) = step else { continue };
+            match calls.iter_mut().find(|known| known.target == call.target) {
+                Some(known) if self.rng.bool() => known.clone_from(call),
+                Some(_) => {}
+                None => calls.push(call.clone()),
+            }
+        }
+        self.rng.shuffle(&mut calls);
+        // The last call may be the one at which the run ended.
+        self.plan.truncate(self.rng.usize(..self.plan.len().max(1)));
+        for call in calls.iter().cycle().take(self.rng.usize(odds::BURSTS)) {
+            self.plan.extend(vec![Move::Call(call.clone()); self.rng.usize(odds::BURST_LENGTH)]);
+        }
+        (!calls.is_empty()).then_some(())
     }
 
     /// Makes a loop of a call, so that a counter or a buffer runs to its end.

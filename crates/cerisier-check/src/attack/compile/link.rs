@@ -89,13 +89,12 @@ impl Program {
     /// All turns go in a row from the fixed entry with the most room after it. Any other gets a jump to its turn.
     pub fn link(&self) -> Option<Vec<Word>> {
         let code = if self.turns.is_empty() { BTreeMap::new() } else { self.code()? };
-        let (first, last) = (code.keys().next().copied(), code.keys().chain(self.data.keys()).max());
+        let last = code.keys().chain(self.data.keys()).max();
         let word = |addr: u32| match code.get(&addr) {
             Some(instr) => instr.encode().into(),
             None if let Some(word) = self.data.get(&addr) => word.clone(),
-            None if first.is_some_and(|first| addr < first) && self.data.is_empty() => {
-                Instr::Fail.encode().into()
-            }
+            // Boot may rely on the zeros between its data.
+            None if self.data.is_empty() && !code.is_empty() => Instr::Fail.encode().into(),
             None => Word::ZERO,
         };
         Some((self.room.start..=*last.unwrap_or(&self.room.start)).map(word).collect())

@@ -11,7 +11,7 @@ use super::vault::{Held, Vault};
 use crate::attack::base::plan::{Call, Move, OWN_ENCLAVE_WORDS, own_enclave};
 use crate::attack::base::tuning::{self as odds, Action, Address, Aim, Argument, Forgery, Space};
 use crate::attack::study::target::Target;
-use crate::attack::study::values::{integer, plant, tamper, tweak};
+use crate::attack::study::values::{MAX_PLANTED, integer, plant, tamper, tweak};
 
 /// The most cells of a region that are searched for capabilities to overwrite.
 const MAX_SCAN: u32 = 4096;
@@ -81,23 +81,27 @@ impl<'a> Chooser<'a> {
         let intended = sampled.or(self.machine.memory(code.start).as_cap().map(Cap::range));
         let data = match intended.filter(|_| odds::INTENDED_DATA.hit(self.rng)) {
             Some(data) => data,
-            None if self.rng.bool() => code.end..code.end.saturating_add(self.rng.u32(1..=4)),
+            None if self.rng.bool() => {
+                let room = self.target.adversary.end.saturating_sub(code.end).max(1);
+                code.end..code.end.saturating_add(self.rng.u32(1..=4).min(room))
+            }
             None => self.buffer()?.range(),
         };
         let tampering = odds::TAMPER.hit(self.rng).then(|| tamper(self.target, &code, self.rng)).flatten();
         let init =
             Move::Init { code, data: Cap::new(Perm::RW, data.start, data.end, data.start), enclave: None };
-        let planted = match odds::PLANT.hit(self.rng) {
-            true => plant(self.target, data, &self.gifts(), self.rng),
-            false => Vec::new(),
-        };
+        let planted =
+            match if self.target.watches_data { odds::PLANT_WATCHED } else { odds::PLANT }.hit(self.rng) {
+                true => plant(self.target, data, &self.gifts(MAX_PLANTED), self.rng),
+                false => Vec::new(),
+            };
         Some(tampering.into_iter().chain(planted).chain([init]).collect())
     }
 
-    /// The held words that the adversary did not start with.
-    fn gifts(&self) -> Vec<Word> {
-        let words = self.vault.held.iter().map(|held| &held.word);
-        words.filter(|word| !self.target.adversary.may_hold(word)).cloned().collect()
+    /// A few of the held words that the adversary did not start with.
+    fn gifts(&mut self, count: usize) -> Vec<Word> {
+        let adversary = self.target.adversary;
+        (0..count).filter_map(|_| Some(self.held(|word| !adversary.may_hold(word))?.word.clone())).collect()
     }
 
     /// An `einit` whose point is to write the first word of its code, which may be shared only as `RX`.

@@ -81,10 +81,9 @@ impl Shadow {
             }
             let change = self.puzzle.facts.fresh();
             // An address is never negative, and bounds are easiest to come by if they only shrink.
-            match word.fields().map(|cap| [cap.addr, cap.base, cap.end][field]) {
-                Some(_) if field == 1 => self.puzzle.facts.assume(&change.at_least(0)),
-                Some(value) => self.puzzle.facts.assume(&(&change + value).at_least(0)),
-                None => {}
+            if let Some(value) = word.fields().map(|cap| [cap.addr, cap.base, cap.end][field]) {
+                self.puzzle.facts.assume(&(&change + value).at_least(0));
+                self.puzzle.preferences.extend((field == 1).then(|| change.at_least(0)));
             }
             self.puzzle.inputs.push(Input { change: change.clone(), step, index, field, word: word.clone() });
             change

@@ -48,6 +48,8 @@ pub struct Target<'a> {
     /// The addresses and the registers that contracts mention.
     pub watched: Vec<u32>,
     pub watched_registers: Vec<Reg>,
+    /// Whether a contract speaks of an enclave's data.
+    pub watches_data: bool,
     pub private: Vec<Range<u32>>,
     /// Whether keys of the adversary's own could matter.
     pub uses_seals: bool,
@@ -87,6 +89,7 @@ impl<'a> Target<'a> {
             constants: Vec::new(),
             watched: Vec::new(),
             watched_registers: Vec::new(),
+            watches_data: false,
             private: Vec::new(),
             uses_seals: false,
         };
@@ -132,6 +135,7 @@ impl<'a> Target<'a> {
                 }
                 other => constants.extend(other.identity().cloned()),
             }
+            self.watches_data |= matches!(clause.item, Contract::Stable { identity: Some(_), .. });
             let terms = clause.item.condition().map_or(&[][..], |condition| condition.terms());
             for (index, term) in terms.iter().enumerate() {
                 match (term, terms.get(index + 1)) {

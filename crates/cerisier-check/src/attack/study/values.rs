@@ -9,6 +9,9 @@ use super::target::Target;
 use crate::attack::base::plan::{Move, read_field, write_field};
 use crate::attack::base::tuning::{FIELD, Integer, NUDGE, OFF_BY, PLANT_KNOWN, TWEAK_PERMISSION};
 
+/// The most words that are planted in an enclave's data.
+pub const MAX_PLANTED: usize = 4;
+
 /// A store that changes an immediate in `code`, past its first word, or makes an instruction do nothing.
 pub fn tamper(target: &Target, code: &Range<u32>, rng: &mut Rng) -> Option<Move> {
     let original = |addr: u32| target.image.word(addr).as_instr();
@@ -76,7 +79,6 @@ pub fn tweak(target: &Target, word: &Word, rng: &mut Rng) -> Word {
 
 /// Stores that fill the start of an enclave's data, past the word for its keys. They may use the words in `known`.
 pub fn plant(target: &Target, data: Range<u32>, known: &[Word], rng: &mut Rng) -> Vec<Move> {
-    const MAX_PLANTED: usize = 4;
     let top = target.adversary.code_end;
     let buffer = Cap::new(Perm::RW, top.saturating_sub(1), top, top.saturating_sub(1));
     let store = |addr| {
