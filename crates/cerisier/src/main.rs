@@ -20,7 +20,7 @@ const EXIT_CODES: &str = "\
 Exit codes:
   0  success; the machine halted; the contracts are proved
   1  the machine failed; a test failed; identities differ
-  2  bad usage, source or image
+  2  bad usage, source or image; output that could not be written
   3  a limit stopped the run; a search was cut short or left a doubt; a verdict is unknown
   4  a contract was violated; an attack was found; the audit found a fault";
 
