@@ -34,6 +34,10 @@ bench-verdicts:
 mutants count="5400" first_seed="0":
     cargo bench --bench mutants -- {{count}} {{first_seed}}
 
+# Check that no generated program is both proved and broken; a count of 1 prints the program
+generated count="5040" first_seed="0":
+    cargo bench --bench generated -- {{count}} {{first_seed}}
+
 # Package the VS Code extension as target/cerisier.vsix; needs npm
 vscode:
     mkdir -p target

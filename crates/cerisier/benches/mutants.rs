@@ -1,5 +1,7 @@
 //! Runs the prover and the search on many mutants, and fails if one is both proved and broken.
 
+#[path = "../tests/common/fate.rs"]
+mod fate;
 #[path = "../tests/common/mutants.rs"]
 mod mutants;
 #[path = "../tests/common/systems.rs"]
@@ -11,7 +13,8 @@ use std::collections::BTreeMap;
 use fastrand::Rng;
 use rayon::prelude::*;
 
-use mutants::{Fate, mutant};
+use fate::{Fate, fate};
+use mutants::mutant;
 
 const RUNS: u64 = 640;
 /// How many times as often each sound program is taken as each flawed one.
@@ -30,7 +33,7 @@ fn main() {
     let fates = (first..first + count).into_par_iter().map(|seed| {
         let (name, source) = &programs[seed % programs.len()];
         let mutant = mutant(source, &mut Rng::with_seed(seed as u64));
-        let fate = mutant.fate(RUNS);
+        let fate = fate(&mutant.image, RUNS);
         if matches!(fate, Fate::Both | Fate::Unknown) {
             println!("{fate:?}: mutant {seed}, of {name}: {}", mutant.change);
         }

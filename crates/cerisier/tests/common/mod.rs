@@ -2,7 +2,9 @@
 #![allow(dead_code, reason = "each test file uses its own part")]
 
 pub mod editor;
+pub mod fate;
 pub mod flawed;
+pub mod generated;
 pub mod mutants;
 pub mod systems;
 

@@ -1,23 +1,10 @@
 //! Small changes to trusted code. One that is proved must be one that `attack` cannot break.
 
-use cerisier_check::{Run, Search};
-use cerisier_emu::Limits;
 use cerisier_image::{Contract, Image};
 use cerisier_isa::{Cap, Instr, Operand, Perm, Reg, Word};
-use cerisier_prove::Prover;
 use fastrand::Rng;
 
-const PATIENCE: u32 = 3000;
-
-/// What the prover and the search made of a mutant.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Fate {
-    Proved,
-    Refuted,
-    Unknown,
-    /// A contract is proved and broken, so the prover is unsound.
-    Both,
-}
+use super::fate::assemble;
 
 pub struct Mutant {
     pub change: String,
@@ -42,11 +29,6 @@ pub fn mutant(source: &str, rng: &mut Rng) -> Mutant {
             image: with_identities(&image, mutated),
         };
     }
-}
-
-fn assemble(source: &str) -> Image {
-    let source = cerisier_asm::Source::new("program.s", source);
-    cerisier_asm::assemble(source, &Default::default(), &mut cerisier_asm::NoIncludes).unwrap().image
 }
 
 fn changed(word: &Word, rng: &mut Rng) -> Option<Word> {
@@ -117,29 +99,4 @@ fn with_identities(original: &Image, mut mutated: Image) -> Image {
         identities[index].value = new;
     }
     mutated
-}
-
-impl Mutant {
-    /// The search goes for the contracts that were proved, if there are any, since the others could hide them.
-    pub fn fate(&self, runs: u64) -> Fate {
-        // The prover asks whether to stop at even steps of its work, so this limit is the same on every machine.
-        let asked = std::cell::Cell::new(0);
-        let proof =
-            Prover::new(&self.image).prove_until(&|| asked.replace(asked.get() + 1) > PATIENCE).unwrap();
-        let is_broken = |image: &Image, runs: u64| {
-            let mut run = Run::new(image, Limits::DEFAULT.with_max_steps(300_000));
-            run.finish();
-            run.violation().is_some()
-                || Search::new(image, 0)
-                    .is_ok_and(|search| search.run(runs, &|| false, &mut |_| {}).finding.is_some())
-        };
-        let (mut proved, mut index) = (self.image.clone(), 0..);
-        proved.contracts.retain(|_| proof.proves(index.next().unwrap()));
-        match proof.is_complete() {
-            _ if !proved.contracts.is_empty() && is_broken(&proved, runs) => Fate::Both,
-            true => Fate::Proved,
-            false if is_broken(&self.image, runs / 5) => Fate::Refuted,
-            false => Fate::Unknown,
-        }
-    }
 }

@@ -125,6 +125,8 @@ pub const PLANT_WATCHED: Odds = Odds(2, 3);
 /// To plant a word that trusted code gave, and not one of its own.
 pub const PLANT_KNOWN: Odds = Odds(1, 2);
 pub const USUAL_PLACE: Odds = Odds(3, 4);
+/// To store an instruction over itself.
+pub const STORE_AGAIN: Odds = Odds(1, 4);
 pub const STORE_ELSEWHERE: Odds = Odds(3, 4);
 
 // Words.

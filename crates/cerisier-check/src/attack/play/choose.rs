@@ -134,6 +134,8 @@ impl<'a> Chooser<'a> {
             .or_else(|| self.held(is_writable))?;
         let addr = self.address_in(through.word.as_cap()?)?;
         let word = match self.machine.memory(addr).as_instr() {
+            // An instruction that the adversary has stored is its own code, even if it is the same one.
+            Some(_) if odds::STORE_AGAIN.hit(self.rng) => self.machine.memory(addr).clone(),
             Some(_) if self.rng.bool() => {
                 return tamper(self.target, &(addr.saturating_sub(1)..addr + 1), self.rng);
             }
