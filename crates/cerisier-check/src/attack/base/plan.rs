@@ -16,6 +16,8 @@ pub type Plan = Vec<Move>;
 pub enum Move {
     /// Whatever suits the state when it is played.
     Improvise,
+    /// The same, but an `einit` of an enclave that it carries.
+    Launch,
     Store {
         addr: u32,
         word: Word,
@@ -92,7 +94,9 @@ impl Move {
         match self {
             Move::Store { word, .. } | Move::Forge(word) => vec![word],
             Move::Call(call) => call.inputs.iter_mut().filter_map(|(_, word)| word.as_mut()).collect(),
-            Move::Improvise | Move::Init { .. } | Move::Deinit { .. } | Move::Repeat(_) => Vec::new(),
+            Move::Improvise | Move::Launch | Move::Init { .. } | Move::Deinit { .. } | Move::Repeat(_) => {
+                Vec::new()
+            }
         }
     }
 }

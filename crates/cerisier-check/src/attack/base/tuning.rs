@@ -70,7 +70,7 @@ weighted! {
 }
 weighted! {
     /// What is done to an enclave before its `einit`.
-    Meddle { MoveData: 1, Plant: 2, Tamper: 3 }
+    Meddle { MoveData: 1, Plant: 2, Postpone: 1, Tamper: 3 }
 }
 pub const CHANGES: Weights<usize> = Weights(&[(3, 1), (2, 2), (1, 3)]);
 pub const FRESH_MOVES: std::ops::Range<usize> = 1..10;

@@ -286,7 +286,7 @@ impl Mutator<'_> {
         Some(())
     }
 
-    /// Changes an enclave's code, its data, or where that data is, before it is initialised.
+    /// Changes an enclave's code, its data, or where that data is, before it is initialised; or when that is.
     fn meddle_with_enclave(&mut self) -> Option<()> {
         let carried = &self.target.carried;
         let position = self.position(
@@ -300,6 +300,12 @@ impl Mutator<'_> {
                     .map(|tweaked| *data = Cap { perm: Perm::RW, ..tweaked });
             }
             Meddle::Plant => plant(self.target, data.range(), &[], self.rng),
+            // By then it has more to fill the data with.
+            Meddle::Postpone => {
+                self.plan.remove(position);
+                self.plan.insert(self.rng.usize(position..=self.plan.len()), Move::Launch);
+                return Some(());
+            }
             Meddle::Tamper => vec![tamper(self.target, code, self.rng)?],
         };
         self.plan.splice(position..position, stores);

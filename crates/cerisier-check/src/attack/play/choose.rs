@@ -63,7 +63,7 @@ impl<'a> Chooser<'a> {
         }))
     }
 
-    fn carried_enclave(&mut self) -> Option<Vec<Move>> {
+    pub fn carried_enclave(&mut self) -> Option<Vec<Move>> {
         let can_carve = |code: &&Range<u32>| {
             self.vault.source_of(Cap::new(Perm::RX, code.start, code.end, code.start)).is_some()
         };

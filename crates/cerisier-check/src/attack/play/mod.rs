@@ -181,6 +181,11 @@ impl<'a> Player<'a> {
                 let steps = self.chooser().map(|mut chooser| chooser.moves()).unwrap_or_default();
                 steps.iter().try_for_each(|step| self.make(step))
             }
+            Move::Launch => {
+                let steps =
+                    self.chooser().and_then(|mut chooser| chooser.carried_enclave()).unwrap_or_default();
+                steps.iter().try_for_each(|step| self.make(step))
+            }
             Move::Store { addr, word } => {
                 let Some(item) = self.can_write(*addr).then(|| self.vault.obtain_nearest(word)).flatten()
                 else {

@@ -69,9 +69,10 @@ impl Combination {
             }
             // The adversary can plant a receipt in the data once it has one.
             ("ENCLAVE_STABLE", "CONDITION", _) => {
+                let slot = "mem[base(it) + 1]";
                 let phase = pick(rng, &["mem[phase] < 2", "mem[phase] == 0", "mem[phase] == 3"]);
                 format!(
-                    "%stable id: {phase} || end(it) == base(it) + 1 || otype(mem[base(it) + 1]) != RECEIPTS"
+                    "%stable id: {phase} || end(it) == base(it) + 1 || otype({slot}) != RECEIPTS || addr({slot}) != 7"
                 )
             }
             ("ENCLAVE_STABLE", ..) => {
