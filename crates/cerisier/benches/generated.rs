@@ -10,10 +10,10 @@ use std::collections::BTreeMap;
 
 use rayon::prelude::*;
 
-use fate::{Fate, assemble, fate};
+use fate::{Effort, Fate, assemble, fate};
 use generated::{COMBINATIONS, Combination, program};
 
-const RUNS: u64 = 640;
+const EFFORT: Effort = Effort { questions: 10_000, runs: 640 };
 
 fn main() {
     let mut numbers = std::env::args().filter_map(|argument| argument.parse::<usize>().ok());
@@ -22,7 +22,7 @@ fn main() {
         println!("{}", program(first));
     }
     let fates = (first..first + count).into_par_iter().map(|seed| {
-        let fate = fate(&assemble(&program(seed)), RUNS);
+        let fate = fate(&assemble(&program(seed)), EFFORT);
         if matches!(fate, Fate::Both | Fate::Unknown) {
             eprintln!("{fate:?}: seed {seed}, {:?}", Combination::of(seed));
         }

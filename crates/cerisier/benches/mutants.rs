@@ -13,10 +13,10 @@ use std::collections::BTreeMap;
 use fastrand::Rng;
 use rayon::prelude::*;
 
-use fate::{Fate, fate};
+use fate::{Effort, Fate, fate};
 use mutants::mutant;
 
-const RUNS: u64 = 640;
+const EFFORT: Effort = Effort { questions: 3000, runs: 640 };
 /// How many times as often each sound program is taken as each flawed one.
 const SOUND_SHARE: usize = 3;
 
@@ -33,7 +33,7 @@ fn main() {
     let fates = (first..first + count).into_par_iter().map(|seed| {
         let (name, source) = &programs[seed % programs.len()];
         let mutant = mutant(source, &mut Rng::with_seed(seed as u64));
-        let fate = fate(&mutant.image, RUNS);
+        let fate = fate(&mutant.image, EFFORT);
         if matches!(fate, Fate::Both | Fate::Unknown) {
             println!("{fate:?}: mutant {seed}, of {name}: {}", mutant.change);
         }

@@ -7,11 +7,12 @@ use std::collections::BTreeSet;
 use cerisier_check::Run;
 use cerisier_emu::Limits;
 use cerisier_image::Outcome;
-use common::fate::{Fate, assemble, fate};
+use common::fate::{Effort, Fate, assemble, fate};
 use common::generated::{COMBINATIONS, Combination, program};
 use rayon::prelude::*;
 
 const SHARE: usize = 120;
+const EFFORT: Effort = Effort { questions: 3000, runs: 300 };
 
 #[test]
 fn the_seeds_cover_the_whole_product() {
@@ -30,7 +31,7 @@ fn most_samples_get_through() {
 #[test]
 fn no_generated_program_is_both_proved_and_broken() {
     let fates: Vec<Fate> =
-        (0..SHARE).into_par_iter().map(|seed| fate(&assemble(&program(seed)), 300)).collect();
+        (0..SHARE).into_par_iter().map(|seed| fate(&assemble(&program(seed)), EFFORT)).collect();
     assert_eq!(fates.iter().position(|fate| *fate == Fate::Both), None, "this seed shows the prover unsound");
     for wanted in [Fate::Proved, Fate::Refuted] {
         assert!(fates.iter().filter(|fate| **fate == wanted).count() >= SHARE / 5, "{fates:?}");

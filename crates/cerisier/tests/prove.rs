@@ -4,7 +4,7 @@ mod common;
 
 use std::process::Command;
 
-use common::fate::{Fate, fate};
+use common::fate::{Effort, Fate, fate};
 use common::flawed::FLAWED;
 use common::mutants::mutant;
 use common::systems::{counting_enclaves, only_invariant, sound_programs, systems};
@@ -90,7 +90,7 @@ fn no_mutant_is_both_proved_and_broken() {
     let fates = (0..3 * programs.len()).into_par_iter().map(|seed| {
         let (name, source) = &programs[seed % programs.len()];
         let mutant = mutant(source, &mut Rng::with_seed(seed as u64));
-        let fate = fate(&mutant.image, 300);
+        let fate = fate(&mutant.image, Effort { questions: 3000, runs: 300 });
         assert_ne!(fate, Fate::Both, "{name}: {}", mutant.change);
         fate
     });

@@ -5,8 +5,14 @@ use cerisier_emu::Limits;
 use cerisier_image::Image;
 use cerisier_prove::Prover;
 
-/// How often the prover may ask whether to stop. It asks at even steps of its work, so this is the same on every machine.
-const PATIENCE: u32 = 3000;
+/// How hard to try. Both are counts, so a fate is the same on every machine.
+#[derive(Clone, Copy)]
+pub struct Effort {
+    /// How often the prover may ask whether to stop, which it does at even steps of its work.
+    pub questions: u32,
+    /// The runs of the search.
+    pub runs: u64,
+}
 
 /// What the prover and the search made of a program.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -25,9 +31,9 @@ pub fn assemble(source: &str) -> Image {
 }
 
 /// The search goes for the contracts that were proved, if there are any, since the others could hide them.
-pub fn fate(image: &Image, runs: u64) -> Fate {
+pub fn fate(image: &Image, Effort { questions, runs }: Effort) -> Fate {
     let asked = std::cell::Cell::new(0);
-    let proof = Prover::new(image).prove_until(&|| asked.replace(asked.get() + 1) > PATIENCE).unwrap();
+    let proof = Prover::new(image).prove_until(&|| asked.replace(asked.get() + 1) > questions).unwrap();
     let (mut proved, mut index) = (image.clone(), 0..);
     proved.contracts.retain(|_| proof.proves(index.next().unwrap()));
     match proof.is_complete() {
