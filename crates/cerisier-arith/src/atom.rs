@@ -53,12 +53,12 @@ impl Linear {
 
     /// `self <= other`.
     pub fn at_most(&self, other: impl Into<Linear>) -> Atom {
-        other.into().at_least(self)
+        Atom { term: other.into().plus(&Number::NEG_ONE, self), relation: Relation::AtLeastZero }
     }
 
     /// `self < other`.
     pub fn below(&self, other: impl Into<Linear>) -> Atom {
-        (self + 1).at_most(other)
+        self.at_most(other.into() - 1)
     }
 }
 

@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use crate::budget::{Allowance, GaveUp};
+use crate::number::add_product;
 use crate::omega::{self, Model};
 use crate::repair::{Bounds, repair};
 use crate::{Atom, Budget, Linear, Number, Relation, Transcript, Var};
@@ -117,11 +118,16 @@ impl Facts {
 
     /// Bounds on `term` that take no search, and need not be the best.
     pub fn interval(&self, term: &Linear) -> (Option<Number>, Option<Number>) {
-        let term = self.simplify(term);
+        self.simple_interval(&self.simplify(term))
+    }
+
+    /// The same for a term that is simplified already.
+    fn simple_interval(&self, term: &Linear) -> (Option<Number>, Option<Number>) {
         let extreme = |is_most: bool| {
             term.terms().iter().try_fold(term.offset().clone(), |sum, (var, factor)| {
                 let Known::Between(low, high) = &self.vars[*var] else { return None };
-                Some(sum + factor * if is_most == (*factor > Number::ZERO) { high } else { low }.as_ref()?)
+                let bound = if is_most == (*factor > Number::ZERO) { high } else { low };
+                Some(add_product(sum, factor, bound.as_ref()?))
             })
         };
         (extreme(false), extreme(true))
@@ -144,7 +150,7 @@ impl Facts {
 
     fn by_intervals(&self, atom: &Atom) -> Option<bool> {
         atom.truth().or_else(|| {
-            let (low, high) = self.interval(&atom.term);
+            let (low, high) = self.simple_interval(&atom.term);
             let is_negative = high.is_some_and(|high| high < Number::ZERO);
             match atom.relation {
                 Relation::AtLeastZero if is_negative => Some(false),

@@ -4,7 +4,7 @@ use std::ops::{Add, Mul, Neg, Sub};
 
 use smallvec::{SmallVec, smallvec};
 
-use crate::number::{Number, bytes, floor, gcd};
+use crate::number::{Number, add_product, bytes, floor, gcd};
 
 /// The digits that take as much room, and as long to copy, as a small summand.
 const BYTES_PER_SUMMAND: u64 = 128;
@@ -15,11 +15,19 @@ const BYTES_PER_FACTOR: u64 = 32;
 pub type Var = usize;
 
 /// `a₁·x₁ + … + aₙ·xₙ + c`. Equal terms are written alike.
-#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Linear {
     /// In ascending order of variable, without zeros.
     terms: SmallVec<[(Var, Number); 2]>,
     offset: Number,
+}
+
+/// Most terms are constants, and copying even no summands the general way is a large part of a proof's time.
+impl Clone for Linear {
+    #[inline]
+    fn clone(&self) -> Linear {
+        self.with_offset(self.offset.clone())
+    }
 }
 
 impl Linear {
@@ -61,30 +69,39 @@ impl Linear {
 
     /// What it costs to divide by its coefficients, or to multiply by one.
     pub(crate) fn weight(&self) -> u64 {
-        let largest = self.terms.iter().map(|(_, factor)| bytes(factor)).max().unwrap_or(0);
         let size = self.size();
+        let largest = self.terms.iter().map(|(_, factor)| bytes(factor)).max().unwrap_or(0);
         size + (largest / BYTES_PER_FACTOR).saturating_mul(size * (BYTES_PER_SUMMAND / BYTES_PER_FACTOR))
     }
 
     /// The term without `c`.
     pub fn slope(&self) -> Linear {
-        Linear { terms: self.terms.clone(), offset: Number::ZERO }
+        self.with_offset(Number::ZERO)
+    }
+
+    #[inline(always)] // For a constant, that leaves a few moves.
+    fn with_offset(&self, offset: Number) -> Linear {
+        let terms = match &self.terms[..] {
+            [] => SmallVec::new(),
+            [only] => smallvec![only.clone()],
+            _ => self.terms.clone(),
+        };
+        Linear { terms, offset }
     }
 
     /// `self + factor · other`.
     pub fn plus(&self, factor: &Number, other: &Linear) -> Linear {
-        let offset =
-            if other.offset.is_zero() { self.offset.clone() } else { &self.offset + factor * &other.offset };
+        let offset = add_product(self.offset.clone(), factor, &other.offset);
         if other.terms.is_empty() {
-            return Linear { terms: self.terms.clone(), offset };
+            return self.with_offset(offset);
         }
         let (mut terms, mut own) = (SmallVec::new(), self.terms.iter().peekable());
         for (var, coefficient) in &other.terms {
             while let Some(earlier) = own.next_if(|(own, _)| own < var) {
                 terms.push(earlier.clone());
             }
-            let added = if factor.is_one() { coefficient.clone() } else { factor * coefficient };
-            let sum = own.next_if(|(own, _)| own == var).into_iter().fold(added, |sum, (_, own)| sum + own);
+            let before = own.next_if(|(own, _)| own == var).map_or(Number::ZERO, |(_, own)| own.clone());
+            let sum = add_product(before, factor, coefficient);
             if !sum.is_zero() {
                 terms.push((*var, sum));
             }
@@ -102,7 +119,9 @@ impl Linear {
 
     /// Its value, given that of each variable.
     pub fn evaluate(&self, mut value: impl FnMut(Var) -> Number) -> Number {
-        self.terms.iter().fold(self.offset.clone(), |sum, (var, factor)| sum + factor * value(*var))
+        self.terms
+            .iter()
+            .fold(self.offset.clone(), |sum, (var, factor)| add_product(sum, factor, &value(*var)))
     }
 
     /// The term with `value` in the place of `var`.
@@ -160,14 +179,22 @@ macro_rules! operators {
         impl<T: Into<Linear>> Add<T> for $left {
             type Output = Linear;
             fn add(self, other: T) -> Linear {
-                self.plus(&Number::ONE, &other.into())
+                let other = other.into();
+                match other.terms.is_empty() {
+                    true => self.with_offset(&self.offset + other.offset),
+                    false => self.plus(&Number::ONE, &other),
+                }
             }
         }
 
         impl<T: Into<Linear>> Sub<T> for $left {
             type Output = Linear;
             fn sub(self, other: T) -> Linear {
-                self.plus(&Number::NEG_ONE, &other.into())
+                let other = other.into();
+                match other.terms.is_empty() {
+                    true => self.with_offset(&self.offset - other.offset),
+                    false => self.plus(&Number::NEG_ONE, &other),
+                }
             }
         }
 

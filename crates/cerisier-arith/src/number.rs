@@ -1,6 +1,7 @@
 //! Integers of any size, and the roundings that the solver needs.
 
 use cerisier_isa::Int;
+use dashu_int::Sign;
 use dashu_int::ops::{DivEuclid, Gcd};
 
 /// An integer of any size.
@@ -18,9 +19,21 @@ pub fn int(number: &Number) -> Option<Int> {
 }
 
 /// The room that its digits take.
+#[inline]
 pub fn bytes(number: &Number) -> u64 {
     // Digits are counted in pairs of 64 bits, so that the count is the same where they have 32.
     size_of_val(number.as_sign_words().1).next_multiple_of(16) as u64
+}
+
+/// `sum + factor · x`. Most factors are 1 or -1, and a product costs several times what a sum does.
+#[inline]
+pub(crate) fn add_product(sum: Number, factor: &Number, x: &Number) -> Number {
+    match factor.as_sign_words() {
+        _ if x.is_zero() => sum,
+        (Sign::Positive, [1]) => sum + x,
+        (Sign::Negative, [1]) => sum - x,
+        _ => sum + factor * x,
+    }
 }
 
 /// The greatest common divisor, which is 0 only for two zeros.

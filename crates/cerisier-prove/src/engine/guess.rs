@@ -58,7 +58,11 @@ impl Path<'_> {
 
     /// Forks on the kind of `word`, and goes on only where that is one of `kinds`.
     pub fn inspect(&mut self, word: &Word, kinds: &[WordType]) -> Step<Word> {
-        let word = self.current(word);
+        self.inspect_current(self.current(word), kinds)
+    }
+
+    /// The same for a word that is [current](Path::current).
+    pub fn inspect_current(&mut self, word: Word, kinds: &[WordType]) -> Step<Word> {
         let Word::Any(id) = word else {
             return if kinds.contains(&kind(&word)) { Ok(word) } else { Err(End::Over) };
         };
@@ -77,11 +81,6 @@ impl Path<'_> {
     pub fn as_int(&mut self, word: &Word) -> Step<Linear> {
         let Word::Int(value) = self.inspect(word, &[WordType::Int])? else { return Err(End::Over) };
         Ok(value)
-    }
-
-    pub fn as_cap(&mut self, word: &Word, kinds: &[WordType]) -> Step<Cap> {
-        let Word::Cap(cap) = self.inspect(word, kinds)? else { return Err(End::Over) };
-        Ok(cap)
     }
 
     /// Any capability, or any seal range, of the adversary's.

@@ -292,6 +292,9 @@ impl<'a> Path<'a> {
 
     /// The value of `term`, if that is evident.
     pub fn constant(&self, term: &Linear) -> Option<Number> {
+        if let Some(value) = term.constant() {
+            return Some(value.clone());
+        }
         let value = self.facts.simplify(term).constant()?.clone();
         self.facts.evident(&term.equals(&value)).map(|_| value)
     }
@@ -321,6 +324,9 @@ impl<'a> Path<'a> {
 
     /// Forks on the value of `term`, which is an address or an otype.
     pub fn enumerate(&mut self, term: &Linear) -> Step<u32> {
+        if let Some(value) = term.constant().and_then(|value| u32::try_from(value).ok()) {
+            return Ok(value);
+        }
         let (least, most) = self.span(term)?;
         if (least..most).len() >= MAX_VALUES {
             return Err(End::Stuck(Impasse::Scattered(least..most.saturating_add(1))));

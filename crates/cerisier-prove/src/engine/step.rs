@@ -153,7 +153,8 @@ impl Path<'_> {
     }
 
     pub fn cap(&mut self, reg: Reg, kinds: &[WordType]) -> Step<Cap> {
-        self.as_cap(&self.register(reg), kinds)
+        let Word::Cap(cap) = self.inspect_current(self.register(reg), kinds)? else { return Err(End::Over) };
+        Ok(cap)
     }
 
     /// The capability or seal range in `reg`, in bounds and with at least the permission `needed`.
