@@ -19,10 +19,11 @@ const TICK: Duration = Duration::from_millis(10);
 /// From now on, a signal is only noted, and a second one ends the process. So does the first, if this cannot be arranged.
 pub fn catch() {
     let is_impatient = Arc::<AtomicBool>::default();
+    let flag = is_impatient.clone();
+    after_signal(ECHO, move || flag.store(true, Ordering::Relaxed));
     for signal in [SIGINT, SIGTERM] {
         _ = signal_hook::flag::register_conditional_default(signal, is_impatient.clone());
     }
-    after_signal(ECHO, move || is_impatient.store(true, Ordering::Relaxed));
 }
 
 /// Notes every signal, and ends the process if it has not ended by itself a second after the first. A read from a

@@ -103,15 +103,9 @@ fn a_word_is_judged_when_the_adversary_seals_it_and_not_when_it_is_read() {
 #[cfg(target_os = "linux")]
 mod signals {
     use std::process::{Child, Command, Stdio};
-    use std::time::Duration;
 
+    use super::common::signals::{has_signal, send, wait_until_caught};
     use super::programs;
-
-    fn has_signal(child: &Child, set: &str, signal: u32) -> bool {
-        let status = std::fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap();
-        let mask = status.lines().find_map(|line| line.strip_prefix(set)).unwrap();
-        u64::from_str_radix(mask.trim(), 16).unwrap() >> (signal - 1) & 1 == 1
-    }
 
     /// A search that would take an hour, once it listens for SIGTERM.
     fn search(wrapper: &str) -> Child {
@@ -123,20 +117,12 @@ mod signals {
             .stderr(Stdio::null())
             .spawn()
             .unwrap();
-        while !has_signal(&child, "SigCgt:", 15) {
-            std::thread::sleep(Duration::from_millis(5));
-        }
+        wait_until_caught(&child);
         child
     }
 
     fn assert_interrupted_by(signal: &str, child: Child) {
-        assert!(
-            Command::new("sh")
-                .args(["-c", &format!("kill -{signal} {}", child.id())])
-                .status()
-                .unwrap()
-                .success()
-        );
+        send(signal, &child);
         let output = child.wait_with_output().unwrap();
         let summary = String::from_utf8(output.stdout).unwrap();
         assert_eq!(output.status.code(), Some(3));

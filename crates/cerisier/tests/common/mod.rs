@@ -6,6 +6,7 @@ pub mod fate;
 pub mod flawed;
 pub mod generated;
 pub mod mutants;
+pub mod signals;
 pub mod systems;
 
 use std::fs;
