@@ -24,6 +24,7 @@ pub struct Log {
     pub initialised: BTreeSet<usize>,
     /// The [`Trace::start`] of each path that halts, or gives the adversary control.
     pub gets_through: BTreeSet<usize>,
+    pub gives_control: bool,
 }
 
 /// What of a certificate a task depends on, besides its layout, powers and contracts.

@@ -181,12 +181,6 @@ impl Block {
     }
 }
 
-impl Fill {
-    pub fn is_shared(&self) -> bool {
-        matches!(self, Fill::Shared { .. })
-    }
-}
-
 impl From<Fill> for Piece {
     fn from(fill: Fill) -> Piece {
         Piece { fill, is_visible: false }

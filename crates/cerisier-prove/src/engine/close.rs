@@ -17,6 +17,7 @@ impl Path<'_> {
     /// Hands control to the adversary.
     pub fn exit<T>(&mut self) -> Step<T> {
         self.log.borrow_mut().gets_through.insert(self.notes.start);
+        self.log.borrow_mut().gives_control = true;
         self.publish_memory()?;
         Reg::all().try_for_each(|reg| self.escape(&self.register(reg)))?;
         if self.has_changed {

@@ -12,7 +12,18 @@ use crate::claim::{Breach, Claim, Hint, Impasse};
 use crate::word::{Cap, Fill, Origin, Owner, Piece, Sealed, Word};
 
 impl Path<'_> {
+    /// Gives the adversary `word`, and all that it leads to.
     pub fn escape(&mut self, word: &Word) -> Step {
+        self.escape_alone(word)?;
+        while let Some(word) = self.escaping.pop() {
+            self.burn(1)?;
+            self.escape_alone(&word)?;
+        }
+        Ok(())
+    }
+
+    /// What it exposes of a block is left in `escaping`, so that a chain of any length takes no room on the call stack.
+    fn escape_alone(&mut self, word: &Word) -> Step {
         if self.is_safe(word) {
             return Ok(());
         }
@@ -120,7 +131,7 @@ impl Path<'_> {
                     return Err(End::Stuck(Impasse::Cloned(enclave)));
                 }
                 let data = self.carried_data(enclave)?;
-                self.escape(&data)
+                self.escape_alone(&data)
             }
             Origin::Block(id) => {
                 let id = self.open_object(id)?;
@@ -204,7 +215,8 @@ impl Path<'_> {
             self.has_changed |=
                 std::mem::replace(&mut self.blocks[id].pieces[index], exposed.clone()) != exposed;
         }
-        words.iter().try_for_each(|word| self.escape(word))
+        self.escaping.extend(words.into_iter().rev());
+        Ok(())
     }
 
     fn escape_key(&mut self, key: &Cap) -> Step {
@@ -231,7 +243,7 @@ impl Path<'_> {
 
     fn escape_sealed(&mut self, sealed: Sealed) -> Step {
         let can_open = match sealed.owner {
-            Owner::Foreign => return self.escape(&Word::Cap(sealed.inner)),
+            Owner::Foreign => return self.escape_alone(&Word::Cap(sealed.inner)),
             Owner::Enclave(enclave) => {
                 let is_signing = self.is_signing(enclave, &sealed.otype)?;
                 !self.cases(Node::Gift(Gift::Key { enclave, is_signing, power: Power::Unseal })).is_empty()
@@ -243,7 +255,7 @@ impl Path<'_> {
             }
         };
         if can_open {
-            self.escape(&Word::Cap(sealed.inner.clone()))?;
+            self.escape_alone(&Word::Cap(sealed.inner.clone()))?;
         }
         if let Origin::Block(id) = self.current_cap(&sealed.inner).origin {
             self.promote(id);

@@ -6,7 +6,7 @@ use rangemap::RangeSet;
 
 use super::path::{End, Path, Step};
 use crate::certificate::Power;
-use crate::word::{Cap, Origin, Word};
+use crate::word::{Cap, Fill, Origin, Word};
 
 pub const UNSEALED: [WordType; 2] = [WordType::Cap, WordType::SealRange];
 
@@ -43,7 +43,9 @@ impl Path<'_> {
         let Origin::Block(id) = cap.origin else { return cap.clone() };
         let id = self.aliases.get(&id).copied().unwrap_or(id);
         let block = &self.blocks[id];
-        let is_shared = block.is_open() && block.pieces.iter().all(|piece| piece.fill.is_shared());
+        // A safe word never escapes, so a capability is one only if its escape could add nothing.
+        let is_shared = block.is_open()
+            && block.pieces.iter().all(|piece| piece.fill == Fill::Shared { can_store: true });
         Cap { origin: if is_shared { Origin::Safe } else { Origin::Block(id) }, ..cap.clone() }
     }
 

@@ -75,6 +75,8 @@ pub struct Path<'a> {
     pub enclaves: BTreeSet<usize>,
     /// Words of shared memory. Nobody else runs during a path, so they stay until it stores there itself.
     pub shared: Vec<SharedWord>,
+    /// The words that have yet to escape, while one does.
+    pub escaping: Vec<Word>,
     /// Earlier results of `hash`, and of `estoreid`.
     pub hashes: Vec<(Word, Linear)>,
     pub identities: Vec<(Linear, Linear)>,
@@ -135,6 +137,7 @@ impl<'a> Path<'a> {
             otypes: Vec::new(),
             enclaves: BTreeSet::new(),
             shared: Vec::new(),
+            escaping: Vec::new(),
             hashes: Vec::new(),
             identities: Vec::new(),
             is_booting: false,

@@ -178,7 +178,11 @@ impl Printer<'_> {
             };
             format!(
                 "{fill}{extent}{}",
-                if piece.is_visible && !piece.fill.is_shared() { " (readable)" } else { "" }
+                if piece.is_visible && !matches!(piece.fill, Fill::Shared { .. }) {
+                    " (readable)"
+                } else {
+                    ""
+                }
             )
         });
         format!("{name}: {}", pieces.collect::<Vec<_>>().join("; "))

@@ -117,6 +117,8 @@ pub fn program(seed: usize) -> String {
         ("USE", usage),
         ("KIND", kind),
         ("PERM", perm),
+        // The permission of a second capability that comes with the share.
+        ("PREVIEW", if share == "NOTHING" { "O" } else { pick(rng, &["O", "O", "O", "RO", "RX", "RX"]) }),
         // Whether the share starts past the word that is used.
         ("OFFSET", if share == "PART" || place == "DATA" { pick(rng, &either) } else { "0" }),
         // Whether the object starts with a word that is never shared.

@@ -101,9 +101,13 @@
 %endif
 %endmacro
 
-; Gives the adversary its share of the object by some channel, and a receipt in r2.
+; Gives the adversary its share of the object in r17 or by some other channel, and a receipt in r2.
 %macro share()
 %if PERM != O
+%if PREVIEW != O && !IS_IN_ENCLAVE  ; a weaker view escapes first, in a lower register
+    mov r16 r5
+    restrict r16 PREVIEW
+%endif
 %if PLACE == DATA && PERM == RX
     mov r1 pc
     subseg r1 (enclave + OFFSET) data
@@ -132,6 +136,8 @@
     key r8 RECEIPTS
     seal r2 r8 r2
 %endif
+    mov r17 r1
+    mov r1 0
 %endif
 %endmacro
 
@@ -250,7 +256,14 @@ again:
     load r5 r5
 %else
 %if GUARD != UNCHECKED
-    load r6 r5
+    mov r6 r5
+%if PREVIEW != O                    ; it looks through the adversary's view
+    geta r6 r5
+    geta r7 r16
+    require_eq r6 r7
+    mov r6 r16
+%endif
+    load r6 r6
     require_eq r6 encode(jmp r7)
 %endif
 %endif
@@ -323,6 +336,7 @@ heap:
     call $entry
 %if $is_given && PERM != O
     mov r22 r2
+    mov r1 r17
 %if CHANNEL == MEMORY
     load r1 r9
 %endif
