@@ -15,6 +15,8 @@ pub struct Behaviour {
     pub seals: BTreeSet<(usize, bool)>,
     /// The enclaves that trusted code initialises.
     pub initialised: BTreeSet<usize>,
+    /// Whether the adversary ever runs.
+    pub gives_control: bool,
     /// Where a path starts that halts, or gives the adversary control.
     finishers: BTreeSet<Start>,
     /// For each case of a loop, where the paths start that lead to it.
@@ -31,6 +33,7 @@ impl Behaviour {
             }
         }
         self.finishers.extend(log.gets_through.into_iter().map(|start| (task, start)));
+        self.gives_control |= log.gives_control;
         self.executed.extend(log.executed);
         self.seals.extend(log.seals);
         self.initialised.extend(log.initialised);

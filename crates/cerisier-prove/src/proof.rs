@@ -61,17 +61,20 @@ impl Proof<'_> {
 
     /// Signs that a contract holds only because too little can happen.
     pub fn warnings(&self) -> Vec<Diagnostic> {
-        let latest = || self.results.certificates.iter().rev();
-        let of_enclaves = (0..self.image.contracts.len()).filter_map(|index| {
-            let (certificate, behaviour) = latest().find(|(own, _)| own.contracts.contains(&index))?;
-            self.image.contracts[index].item.identity()?;
-            Report::new(self.image, certificate).idle_contract(index, behaviour)
+        let reports: Vec<_> = self
+            .results
+            .certificates
+            .iter()
+            .map(|(own, behaviour)| (own, Report::new(self.image, own), behaviour))
+            .collect();
+        let of_contracts = (0..self.image.contracts.len()).filter_map(|index| {
+            let (_, report, behaviour) = reports.iter().rfind(|(own, ..)| own.contracts.contains(&index))?;
+            report.idle_contract(index, behaviour)
         });
         // Beside a contract that is not proved, code that does too little is no news.
-        let whole = latest().next().filter(|_| self.is_complete());
-        let of_code =
-            whole.into_iter().flat_map(|(own, behaviour)| Report::new(self.image, own).idle_code(behaviour));
-        idle_contracts(self.image).chain(of_enclaves).chain(of_code).collect()
+        let whole = reports.last().filter(|_| self.is_complete());
+        let of_code = whole.into_iter().flat_map(|(_, report, behaviour)| report.idle_code(behaviour));
+        idle_contracts(self.image).chain(of_contracts).chain(of_code).collect()
     }
 
     /// The invariant that was found, for a person to read. It is empty if nothing is proved.

@@ -115,9 +115,15 @@ fn a_carried_enclave_that_no_einit_can_make_is_a_sign_too() {
 }
 
 #[test]
+fn an_adversary_that_never_runs_is_a_sign_too() {
+    let source = "%reg pc := (RX, 0, 1, 0)\n%adversary 2 9 9\n%stable mem[1] == 5\nhalt";
+    Folder::new().pipe("prove - --time 60", source).exits(0).says("the adversary never gets control");
+}
+
+#[test]
 fn lines_that_only_raise_a_flag_are_no_sign() {
     let folder = Folder::new().with("p.s", programs().text("own_assert.s"));
-    for options in ["", "-D HELD=1"] {
+    for options in ["", "-D HELD=1", "-D HELD=2"] {
         assert_eq!(folder.run(&format!("test p.s {options}")).exits(0).stderr, "");
         folder.run(&format!("asm p.s --strip {options}")).exits(0);
         assert_eq!(folder.run("test p.bin").exits(0).stderr, "");

@@ -1,22 +1,16 @@
-//! The trusted code that can never run. An *alarm* is left out: code that only raises an assertion's flag is just
-//! what a proof should show to be dead.
+//! The trusted code that can never run, other than alarms.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use cerisier_asm::Diagnostic;
-use cerisier_emu::{Limits, Machine, Place, Status, Step};
-use cerisier_image::{Condition, Contract, Term};
-use cerisier_isa::{Cap, Instr, Opcode, Operand, Operator, Perm, Reg, Word};
+use cerisier_isa::{Instr, Opcode, Reg};
 
 use super::Report;
+use super::alarm::{Code, Trial};
 
 const MAX_SHOWN: usize = 20;
-/// The most instructions in an alarm, and the most stretches of dead code that are tried as one.
-const MAX_ALARM: usize = 64;
+/// The most stretches of dead code that are tried as an alarm.
 const MAX_TRIED: usize = 1000;
-
-/// Instructions by address.
-type Code = BTreeMap<u32, Instr>;
 
 /// Whether the next word is reached only by a jump.
 fn ends_stretch(instr: &Instr) -> bool {
@@ -41,9 +35,9 @@ impl Report<'_> {
         };
         let starts = stretches(&dead).into_iter().map(|stretch| stretch[0]);
         let starts = starts.filter(|&start| dead[&start] != Instr::Fail && !is_guarded(start));
-        let mut machine = None;
+        let mut trial = None;
         let alarms = starts.take(MAX_TRIED).filter_map(|start| {
-            self.alarm(machine.get_or_insert_with(|| Machine::new(self.image, Limits::DEFAULT)), &dead, start)
+            trial.get_or_insert_with(|| Trial::new(self.image, &self.certificate.layout)).alarm(&dead, start)
         });
         for addr in alarms.flatten().collect::<Vec<_>>() {
             dead.remove(&addr);
@@ -94,69 +88,6 @@ impl Report<'_> {
             statements.into_values().filter_map(|(addr, is_dead)| is_dead.then_some(addr)).collect();
         starts.sort_unstable();
         starts
-    }
-
-    /// The dead code that runs from `start` on, if it tests nothing, and does nothing but raise a flag.
-    /// It is tried on `machine`, which is at boot and is left so.
-    fn alarm(&self, machine: &mut Machine, dead: &Code, start: u32) -> Option<Vec<u32>> {
-        let pc = |addr| Word::from(Cap::new(Perm::RWX, 0, self.image.addr_max, addr));
-        let (mut steps, mut passed) = (Vec::<Step>::new(), Vec::new());
-        let (mut raises, mut is_plain) = (false, true);
-        machine.set(Place::Reg(Reg::PC), pc(start));
-        while let Some((&addr, instr)) = machine.pc().and_then(|pc| dead.get_key_value(&pc.addr))
-            && is_plain
-            && machine.is_running()
-            && passed.len() < MAX_ALARM
-        {
-            passed.push(addr);
-            let kept = self.kept_contracts(machine, instr);
-            let Some(step) = machine.step() else { break };
-            // What live code leaves in the registers is not known here, so an instruction that needs it is passed over.
-            let is_unknown = matches!(machine.status(), Status::Failed(_)) && *instr != Instr::Fail;
-            match instr {
-                Instr::Store(_, value) if is_unknown => is_plain = self.could_raise_flag(value),
-                Instr::Store(..) => is_plain = raises || self.kept_contracts(machine, instr) < kept,
-                Instr::Jnz(..) | Instr::Seal(..) | Instr::EInit(..) | Instr::EDeinit(_) => is_plain = false,
-                _ => {}
-            }
-            raises |= instr.opcode() == Opcode::Store;
-            if is_unknown {
-                machine.undo(&step);
-                machine.set(Place::Reg(Reg::PC), pc(addr + 1));
-            } else {
-                steps.push(step);
-            }
-        }
-        steps.iter().rev().for_each(|step| machine.undo(step));
-        (raises && is_plain).then_some(passed)
-    }
-
-    /// The conditions that are about the whole program's state.
-    fn state_conditions(&self) -> impl Iterator<Item = &Condition> {
-        self.image.contracts.iter().filter_map(|clause| match &clause.item {
-            Contract::Invariant(condition) | Contract::Stable { identity: None, condition } => {
-                Some(condition)
-            }
-            _ => None,
-        })
-    }
-
-    /// How many of those hold, around a store.
-    fn kept_contracts(&self, machine: &Machine, instr: &Instr) -> usize {
-        let conditions = self.state_conditions().filter(|_| instr.opcode() == Opcode::Store);
-        conditions.filter(|condition| condition.holds(machine, None)).count()
-    }
-
-    /// Whether `value` is a constant, and a contract says that some cell always holds another.
-    fn could_raise_flag(&self, value: &Operand) -> bool {
-        let Operand::Imm(value) = value else { return false };
-        let mut comparisons = self.state_conditions().flat_map(|condition| condition.terms().windows(4));
-        comparisons.any(|terms| match terms {
-            [Term::Word(_), Term::Mem, Term::Word(lowered), Term::Binary(Operator::Eq)] => {
-                lowered.as_int().as_ref() != Some(value)
-            }
-            _ => false,
-        })
     }
 }
 

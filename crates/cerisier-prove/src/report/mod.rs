@@ -1,5 +1,6 @@
 //! A certificate, or its failure, in the program's own names.
 
+mod alarm;
 mod case;
 mod dead;
 mod explain;

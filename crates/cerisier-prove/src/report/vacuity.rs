@@ -8,9 +8,13 @@ use crate::behaviour::Behaviour;
 use crate::certificate::{Gift, Loc, Power, Task};
 
 impl Report<'_> {
-    /// For a contract of the certificate that speaks of an enclave which does too little.
+    /// For a contract of the certificate that is never judged, since the adversary or an enclave does too little.
     pub fn idle_contract(&self, index: usize, behaviour: &Behaviour) -> Option<Diagnostic> {
         let clause = &self.image.contracts[index];
+        if clause.item.needs_adversary() && !behaviour.gives_control {
+            let warning = Diagnostic::warning("the adversary never gets control");
+            return Some(warning.at(clause.span, "so this is never judged"));
+        }
         let enclave = self.certificate.layout.enclave(clause.item.identity()?)?;
         let warning = match &clause.item {
             _ if let Some(warning) = self.never_initialised(enclave, behaviour) => warning,
@@ -89,7 +93,10 @@ impl Report<'_> {
                     Diagnostic::warning("boot always fails or goes on for ever, so the adversary never runs")
                 }
                 Task::Call(Gift::Entry { addr, .. }) => {
-                    let message = format!("no adversary gets through {}", self.names.location(addr));
+                    let message = match self.image.debug.labels.is_empty() {
+                        true => format!("no adversary gets through the entry at {addr}"),
+                        false => format!("no adversary gets through {}", self.names.location(addr)),
+                    };
                     Diagnostic::warning(message)
                         .at(self.span(addr), "each call from here fails, or never ends")
                 }

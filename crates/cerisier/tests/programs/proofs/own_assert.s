@@ -1,5 +1,6 @@
 ; An assertion routine in the style of Cerise, and an entry that asserts something true. With SPARE=1, a line that
-; has nothing to do with the flag can never run either. With HELD=1, the flag's capability is in a register by then.
+; has nothing to do with the flag can never run either. With HELD=1, the flag's capability is in a register by then,
+; and with HELD=2 the flag also counts.
 %include <std>
 %define SPARE 0
 %define HELD 0
@@ -23,6 +24,14 @@ entry:
 assert:                             ; r4 is 0 if the assertion holds
 %if HELD
     load_at r5 flag_capability
+%endif
+%if HELD == 2
+    branch_z r4 fine
+    load r6 r5
+    add r6 r6 1
+    store r5 r6
+fine:
+    mov r4 0
 %endif
     branch_nz r4 raise
     mov r5 0
