@@ -22,7 +22,7 @@ fn is_proved(source: &str) -> bool {
 
 #[test]
 fn late_data_and_lent_code_are_refuted() {
-    for folder in ["late_data", "lent_code"].map(copy) {
+    for folder in ["late_data", "lent_code", "lent_twice"].map(copy) {
         assert!(!is_proved(&folder.text("p.s")));
         folder.run("emu p.s --adversary adv.s").exits(4);
         folder.run("prove p.s --time 60 -o found.s").exits(4);
@@ -134,7 +134,8 @@ fn boot_cannot_trust_a_copy_of_a_linked_word() {
 
 #[test]
 fn the_search_makes_the_ordinary_moves() {
-    for flaw in ["soft_seal.s -D BUG=1", "nonce.s -D BUG=2", "queue.s -D BUG=1", "data_only.s"] {
+    let systems = ["soft_seal.s -D BUG=1", "nonce.s -D BUG=2", "queue.s -D BUG=1"];
+    for flaw in systems.into_iter().chain(["data_only.s", "checked_code.s", "swapped_table.s"]) {
         let exploit = programs().run(&format!("attack {flaw} --runs 4000")).exits(4).stdout;
         programs().pipe(&format!("emu {flaw} --adversary -"), exploit).exits(4);
     }

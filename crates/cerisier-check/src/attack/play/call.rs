@@ -66,7 +66,7 @@ impl Player<'_> {
             jump: Jump::default(),
             material: Some(Vault::at_boot(self.target)),
             settled_registers: RegSet::ALL,
-            settled_addrs: self.target.linked.keys().copied().collect(),
+            settled_addrs: FxHashSet::default(),
         };
         let result = self.visit(&mut visit);
         self.done.push(Move::Call(visit.actual));
@@ -75,7 +75,7 @@ impl Player<'_> {
 
     fn visit(&mut self, visit: &mut Visit) -> Turn {
         self.target.watched_registers.iter().try_for_each(|&reg| self.settle_register(visit, reg))?;
-        while self.target.has_control(&self.machine).is_none() {
+        while self.target.has_control(&self.machine).is_none_or(|pc| self.lay_trampoline(visit, pc)) {
             let instr = self.machine.next_instr().cloned().ok_or(End::Stopped)?;
             // Last operand first: a key can then be chosen to fit the word that it must open.
             instr.reads().rev().try_for_each(|reg| self.settle_register(visit, reg))?;
@@ -100,6 +100,20 @@ impl Player<'_> {
             }
         }
         Ok(())
+    }
+
+    /// Control has come to a buffer, from which `pc` cannot reach the adversary's code. Has a jump through a register
+    /// that is still to be chosen lie there from boot, and says whether it did.
+    fn lay_trampoline(&mut self, visit: &Visit, pc: Cap) -> bool {
+        let is_stranded = pc.base >= self.target.body.end;
+        let Some(reg) = Reg::general().rfind(|&reg| is_stranded && !visit.settled_registers.contains(reg))
+        else {
+            return false;
+        };
+        let jump = Word::from(Instr::Jmp(reg).encode());
+        self.machine.set(Place::Mem(pc.addr), jump.clone());
+        self.vault.script.data.insert(pc.addr, jump);
+        true
     }
 
     /// Does what else the adversary could have arranged for `instr`.

@@ -274,14 +274,11 @@ impl<'a> Chooser<'a> {
     }
 
     fn buffer(&mut self) -> Option<Cap> {
-        let length = odds::BUFFER_LENGTH.pick(self.rng);
+        let perm = self.rng.choice([Perm::RW, Perm::RW, Perm::RW, Perm::RWX, Perm::RO])?;
+        // One that may be run has a word more, to go on from.
+        let length = odds::BUFFER_LENGTH.pick(self.rng) + u32::from(perm.can_execute());
         let Range { start, end } = self.space(length).or_else(|| self.space(1))?;
-        Some(Cap::new(
-            self.rng.choice([Perm::RW, Perm::RW, Perm::RW, Perm::RWX, Perm::RO])?,
-            start,
-            end,
-            start,
-        ))
+        Some(Cap::new(perm, start, end, start))
     }
 
     /// Writable addresses of the adversary's own, mostly at the top of its code region or of its material.

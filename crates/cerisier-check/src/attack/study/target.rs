@@ -182,10 +182,12 @@ impl<'a> Target<'a> {
             .is_some_and(|cap| cap.range() == self.body && Perm::E.flows_to(cap.perm) && cap.in_bounds())
     }
 
-    /// Whether the adversary has control, which it has not while an enclave of its own making runs.
+    /// Whether the adversary is free to make any move. It is not while an enclave of its own making runs, or a word
+    /// that it has left as data, which trusted code may have checked.
     pub fn has_control(&self, machine: &Machine) -> Option<Cap> {
         let pc = machine.pc().filter(|&pc| runs_in(pc, &self.adversary.code()))?;
-        machine.enclaves().iter().all(|enclave| !enclave.code.contains(&pc.addr)).then_some(pc)
+        let is_free = machine.memory(pc.addr).is_zero() || self.is_callback(&pc.into());
+        (is_free && machine.enclaves().iter().all(|enclave| !enclave.code.contains(&pc.addr))).then_some(pc)
     }
 
     /// Whether an enclave with this identity runs the program's own code.
