@@ -6,9 +6,9 @@
 use std::any::Any;
 use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::mpsc::{Sender, channel};
+use std::sync::{Arc, Condvar, Mutex};
 use std::time::{Duration, Instant};
 
 use cerisier_check::{Search, Summary, Unfit};
@@ -23,6 +23,9 @@ use crate::verdicts::{Cause, Verdicts};
 const TICK: Duration = Duration::from_millis(10);
 /// How long the others get to hand in what they have, once they are told to stop.
 const GRACE: Duration = Duration::from_millis(200);
+/// Most proofs take less than this, and a busy neighbour slows a core by a third. So the search starts this much
+/// later, unless the proof has failed by then, or that is more than a tenth of the time.
+const HEAD_START: Duration = Duration::from_millis(150);
 const STACK_BYTES: usize = 8 << 20;
 
 /// Once a contract is refuted, the others get only so much of the prover's work: this much, and a unit more for every
@@ -58,6 +61,7 @@ struct Orders {
     ends_search: AtomicBool,
     /// The work after which the proof stops.
     allowance: AtomicU64,
+    has_proof_failed: (Mutex<bool>, Condvar),
 }
 
 enum News {
@@ -124,6 +128,7 @@ impl Inquiry {
             ends_proof: AtomicBool::new(false),
             ends_search: AtomicBool::new(false),
             allowance: AtomicU64::new(u64::MAX),
+            has_proof_failed: Default::default(),
         });
         let mut stopped_at = None;
         let mut keep_time = |known: &mut Known| {
@@ -183,13 +188,7 @@ impl Inquiry {
                 self.prove(orders, sender);
                 Some(News::ProofEnded)
             }
-            1 => {
-                let should_stop = || orders.ends_search.load(Ordering::Relaxed);
-                let search = Search::interruptible(&orders.image, 0, &should_stop);
-                Some(News::SearchEnded(
-                    search.map(|search| search.run(u64::MAX, &should_stop, &mut |_| {})).into(),
-                ))
-            }
+            1 => Some(News::SearchEnded(self.search(orders).into())),
             _ => None,
         }));
         last.unwrap_or_else(|payload| Some(News::Panic(payload)))
@@ -206,7 +205,23 @@ impl Inquiry {
         };
         let progress = |results: &Results| _ = sender.send(News::Progress(work.get(), results.clone()));
         let prover = Prover::new(&orders.image).keeping_queries(self.keeps_queries);
-        prover.climb(&should_stop, &progress).expect("the program is fit");
+        let results = prover.climb(&should_stop, &progress).expect("the program is fit");
+        if !results.is_complete(&orders.image) {
+            let (has_failed, change) = &orders.has_proof_failed;
+            has_failed.lock().into_iter().for_each(|mut has_failed| *has_failed = true);
+            change.notify_all();
+        }
+    }
+
+    fn search(self, orders: &Orders) -> Result<Summary, Unfit> {
+        let ((has_failed, change), head_start) = (&orders.has_proof_failed, HEAD_START.min(self.time / 10));
+        drop(
+            has_failed
+                .lock()
+                .map(|guard| change.wait_timeout_while(guard, head_start, |has_failed| !*has_failed)),
+        );
+        let should_stop = || orders.ends_search.load(Ordering::Relaxed);
+        Ok(Search::interruptible(&orders.image, 0, &should_stop)?.run(u64::MAX, &should_stop, &mut |_| {}))
     }
 }
 
@@ -228,8 +243,7 @@ impl Known {
     }
 
     fn is_final(&self, image: &Image) -> bool {
-        let is_complete =
-            |(_, results): &(_, Results)| (0..image.contracts.len()).all(|index| results.proves(index));
+        let is_complete = |(_, results): &(_, Results)| results.is_complete(image);
         self.has_proof_ended && (self.search.is_some() || self.progress.last().is_some_and(is_complete))
     }
 

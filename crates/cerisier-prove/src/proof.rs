@@ -31,6 +31,10 @@ pub struct Results {
 }
 
 impl Results {
+    pub fn is_complete(&self, image: &Image) -> bool {
+        (0..image.contracts.len()).all(|index| self.proves(index))
+    }
+
     pub fn proves(&self, contract: usize) -> bool {
         self.certificates.iter().any(|(certificate, _)| certificate.contracts.contains(&contract))
     }
@@ -39,7 +43,7 @@ impl Results {
 impl Proof<'_> {
     /// Whether every contract is proved.
     pub fn is_complete(&self) -> bool {
-        (0..self.image.contracts.len()).all(|index| self.proves(index))
+        self.results.is_complete(self.image)
     }
 
     /// Whether the contract with this index in the image is proved.

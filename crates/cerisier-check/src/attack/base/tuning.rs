@@ -80,6 +80,8 @@ pub const LAST_MOVE: Odds = Odds(1, 3);
 /// To take one of the last few branches or comparisons, and how many those are.
 pub const RECENT: Odds = Odds(1, 2);
 pub const RECENT_COUNT: usize = 3;
+/// A larger integer is not kept for comparing or solving, since many copies would fill memory.
+pub const MAX_FOLLOWED_BYTES: u64 = 16 << 10;
 /// The work that the solver may put into one new plan.
 pub const SOLVER_WORK: u64 = 500_000;
 pub const COMPARE_UNTOUCHED: Odds = Odds(1, 3);

@@ -11,6 +11,7 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 use super::vault::Vault;
 use crate::attack::base::feature::{Feature, Kind};
 use crate::attack::base::plan::enclave_of;
+use crate::attack::base::tuning::MAX_FOLLOWED_BYTES;
 use crate::attack::study::target::Target;
 
 const MAX_COMPARISONS: usize = 48;
@@ -95,7 +96,9 @@ impl Observer {
 
     /// Keeps the latest comparisons, which are nearest to where the run got stuck.
     fn compare(&mut self, x: Int, y: Int) {
-        if !self.comparisons.iter().any(|(a, b)| (a, b) == (&x, &y)) {
+        if x.heap_bytes().max(y.heap_bytes()) <= MAX_FOLLOWED_BYTES
+            && !self.comparisons.iter().any(|(a, b)| (a, b) == (&x, &y))
+        {
             if self.comparisons.len() == MAX_COMPARISONS {
                 self.comparisons.remove(0);
             }

@@ -13,6 +13,7 @@ use rustc_hash::FxHashMap;
 
 use crate::attack::base::plan::read_field;
 use crate::attack::base::puzzle::{Branch, Input, Puzzle};
+use crate::attack::base::tuning::MAX_FOLLOWED_BYTES;
 use crate::attack::study::target::Target;
 
 const MAX_INPUTS: usize = 128;
@@ -54,7 +55,8 @@ fn is_fixed(change: &Linear) -> bool {
 impl Shaded {
     /// The value of a field, as a term over the inputs.
     fn term(&self, field: usize) -> Option<Linear> {
-        Some(&self.1[field] + number(&read_field(&self.0, field)?))
+        let value = read_field(&self.0, field).filter(|value| value.heap_bytes() <= MAX_FOLLOWED_BYTES)?;
+        Some(&self.1[field] + number(&value))
     }
 
     fn int(&self) -> Option<Linear> {
