@@ -36,3 +36,4 @@ pub use input::{Boot, Dialect, Includes, MAX_SOURCE_BYTES, NoIncludes, Options, 
 pub use lint::{idle_contracts, lint, overwritten_instruction};
 pub use listing::listing;
 pub use suggest::closest;
+pub use syntax::Original;

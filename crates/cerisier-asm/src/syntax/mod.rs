@@ -16,7 +16,7 @@ lalrpop_util::lalrpop_mod!(
 
 pub use lexer::Token;
 pub use parser::{Content, DIRECTIVES, Reading, YIELDING, parse};
-pub use text::decode;
+pub use text::{Original, decode};
 pub use tree::*;
 
 /// How deep brackets, blocks, scopes, macros and includes may each nest.
