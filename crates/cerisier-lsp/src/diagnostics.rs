@@ -5,12 +5,45 @@ use std::path::{Path, PathBuf};
 
 use cerisier_asm::{Class, Diagnostic, highlight};
 use cerisier_image::Span;
-use lsp_types::{DiagnosticRelatedInformation, DiagnosticSeverity, TextEdit};
+use lsp_types::{DiagnosticSeverity, Range, TextEdit};
+use serde_json::{Value, json};
 
-use crate::workspace::Locator;
+use crate::client::Client;
+use crate::locator::{Location, Locator};
 
-/// By file.
-pub type Findings = BTreeMap<PathBuf, Vec<lsp_types::Diagnostic>>;
+/// By the path that each file was read by.
+pub type Findings = BTreeMap<PathBuf, Vec<Finding>>;
+
+/// A diagnostic at its place.
+#[derive(Clone, PartialEq)]
+pub struct Finding {
+    pub range: Range,
+    severity: DiagnosticSeverity,
+    message: String,
+    related: Vec<(Location, String)>,
+    pub fix: Option<TextEdit>,
+}
+
+impl Finding {
+    /// An editor that takes no related places gets them in the message.
+    pub fn to_json(&self, client: &Client) -> Value {
+        let (mut message, mut related) = (self.message.clone(), Vec::new());
+        for (location, label) in &self.related {
+            if client.has_related_places {
+                related.push(json!({ "location": location, "message": label }));
+            } else {
+                let path = crate::paths::path(&location.uri);
+                let name = path.file_name().unwrap_or_default().display();
+                message += &format!("\n{name}:{}: {label}", location.range.start.line + 1);
+            }
+        }
+        let mut json = json!({ "range": self.range, "severity": self.severity, "source": "cerisier", "message": message });
+        if !related.is_empty() {
+            json["relatedInformation"] = related.into();
+        }
+        json
+    }
+}
 
 /// Each goes at its first place in a file of the user's. One that has none goes at the top of `root`.
 pub fn convert<'a>(
@@ -24,24 +57,19 @@ pub fn convert<'a>(
         let others =
             diagnostic.places().enumerate().filter(|(index, _)| main.is_none_or(|(main, _)| main != *index));
         let related = others.filter_map(|(_, (span, label))| {
-            Some(DiagnosticRelatedInformation {
-                location: locator.location(span)?,
-                message: if label.is_empty() { "here" } else { label }.into(),
-            })
+            Some((locator.location(span)?, if label.is_empty() { "here" } else { label }.into()))
         });
         let (span, label) = main.map(|(_, place)| place).unzip();
         let lines = [diagnostic.message()].into_iter().chain(label.filter(|label| !label.is_empty()));
-        let converted = lsp_types::Diagnostic {
+        let converted = Finding {
             range: span.and_then(|span| locator.range(span)).unwrap_or_default(),
-            severity: Some(severity),
-            source: Some("cerisier".into()),
+            severity,
             message: lines
                 .chain(diagnostic.remarks().iter().map(String::as_str))
                 .collect::<Vec<_>>()
                 .join("\n"),
-            related_information: Some(related.collect::<Vec<_>>()).filter(|related| !related.is_empty()),
-            data: fix(locator, diagnostic).and_then(|edit| serde_json::to_value(edit).ok()),
-            ..Default::default()
+            related: related.collect(),
+            fix: fix(locator, diagnostic),
         };
         findings
             .entry(span.and_then(|span| locator.path(span)).unwrap_or_else(|| root.into()))

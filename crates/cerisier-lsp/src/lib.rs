@@ -1,9 +1,14 @@
 //! A language server for capasm. It has no parser or name lookup of its own: all that it knows comes from the assembler.
 
+mod client;
 mod diagnostics;
 mod features;
+mod locator;
+mod paths;
 mod positions;
+mod programs;
 mod project;
+mod reader;
 mod server;
 mod transport;
 mod verdicts;

@@ -1,11 +1,6 @@
-//! Between the assembler's offsets and the editor's lines and UTF-16 columns; and between paths and URIs.
+//! Between offsets and the editor's lines and UTF-16 columns.
 
-use std::path::{Path, PathBuf};
-
-use lsp_types::{Position, Range, Uri};
-use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
-
-const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'/').remove(b'.').remove(b'-').remove(b'_').remove(b'~');
+use lsp_types::{Position, Range};
 
 /// Where each line of a text starts. `\n`, `\r\n` and `\r` each end one.
 pub struct Lines(Vec<usize>);
@@ -37,27 +32,4 @@ impl Lines {
         };
         start + line.find(is_past).unwrap_or(line.len())
     }
-}
-
-/// The one path that a file goes by, whatever links lead to it. A buffer that is no file goes by its URI.
-pub fn path(uri: &Uri) -> PathBuf {
-    let Some(rest) = uri.as_str().strip_prefix("file://") else { return uri.as_str().into() };
-    let decoded = percent_decode_str(&rest[rest.find('/').unwrap_or(0)..]).decode_utf8_lossy();
-    canonical(Path::new(if cfg!(windows) { decoded.trim_start_matches('/') } else { &decoded }))
-}
-
-/// A file that has not been saved yet still has a folder.
-pub fn canonical(path: &Path) -> PathBuf {
-    let unsaved = || Some(path.parent()?.canonicalize().ok()?.join(path.file_name()?));
-    path.canonicalize().ok().or_else(unsaved).unwrap_or_else(|| path.into())
-}
-
-pub fn uri(path: &Path) -> Option<Uri> {
-    let text = path.to_string_lossy();
-    let text = if cfg!(windows) {
-        format!("/{}", text.trim_start_matches(r"\\?\").replace('\\', "/"))
-    } else {
-        text.into()
-    };
-    format!("file://{}", utf8_percent_encode(&text, ESCAPED)).parse().ok().filter(|_| path.is_absolute())
 }

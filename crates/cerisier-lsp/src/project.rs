@@ -47,12 +47,8 @@ impl Settings {
     /// These, with what the nearest `cerisier.json` above `file` adds.
     pub(crate) fn for_file(&self, file: &Path) -> Result<Settings, String> {
         let mut settings = self.clone();
-        let Some(home) =
-            file.ancestors().skip(1).find(|folder| folder.is_absolute() && folder.join(FILE_NAME).is_file())
-        else {
-            return Ok(settings);
-        };
-        let path = home.join(FILE_NAME);
+        let Some(path) = project_files(file).find(|path| path.is_file()) else { return Ok(settings) };
+        let home = path.parent().unwrap_or(&path);
         let text = fs::read(&path).map_err(|error| error.to_string());
         let project =
             text.and_then(|text| serde_json::from_slice::<Project>(&text).map_err(|error| error.to_string()));
@@ -66,7 +62,7 @@ impl Settings {
             Some(DialectName::Capasm) => settings.options.dialect = Dialect::Capasm,
             None => {}
         }
-        let placed = |path: Option<PathBuf>| path.map(|path| crate::positions::canonical(&home.join(path)));
+        let placed = |path: Option<PathBuf>| path.map(|path| home.join(path));
         Ok(Settings {
             regfile: placed(project.regfile),
             main: placed(project.main),
@@ -74,4 +70,9 @@ impl Settings {
             ..settings
         })
     }
+}
+
+/// Each place where the `cerisier.json` of `file` could be, the nearest first.
+pub fn project_files(file: &Path) -> impl Iterator<Item = PathBuf> {
+    file.ancestors().skip(1).filter(|folder| folder.is_absolute()).map(|folder| folder.join(FILE_NAME))
 }

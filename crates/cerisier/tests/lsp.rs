@@ -251,6 +251,43 @@ fn verdicts_come_on_save_and_go_with_an_edit() {
 }
 
 #[test]
+fn a_client_that_announces_nothing_gets_only_the_basic_protocol() {
+    let folder = Folder::new();
+    let mut editor = Editor::connect(&folder.path);
+    editor.open("early.s", "nonsense");
+    assert_eq!(editor.request("textDocument/hover", json!({}))["error"]["code"], -32002);
+    let capabilities = editor.initialize(json!({}));
+    assert_eq!([&capabilities["renameProvider"], &capabilities["codeActionProvider"]], [true, false]);
+    assert_eq!(editor.request("initialize", json!({}))["error"]["code"], -32600);
+    assert_eq!(editor.heard, [] as [Value; 0]);
+
+    editor.open("main.s", "%scope s\nab: mov r1 abb\nab:\n%endscope\n");
+    let mut session = Session { editor, folder };
+    let symbol = &session.ask("documentSymbol", [0, 0])[1];
+    assert_eq!([&symbol["name"], &symbol["containerName"]], ["ab", "s"]);
+    assert_eq!(symbol["location"]["uri"], session.editor.uri("main.s"));
+    let signature = &session.ask("signatureHelp", [1, 8])["signatures"][0];
+    assert!(signature["parameters"][0]["label"].is_string() && signature["documentation"].is_string());
+    assert_eq!(session.ask("hover", [1, 5])["contents"]["kind"], "plaintext");
+    assert!(!session.hover([1, 5]).contains("```") && !session.hover([1, 5]).contains("**"));
+    assert!(
+        session
+            .ask("completion", [1, 11])
+            .as_array()
+            .unwrap()
+            .iter()
+            .all(|item| item["kind"].as_u64() <= Some(18))
+    );
+    let range = json!({ "start": { "line": 1, "character": 0 }, "end": { "line": 1, "character": 0 } });
+    assert_eq!(session.respond("codeAction", [0, 0], json!({ "range": range }))["result"], json!([]));
+    let diagnostics = Value::from(session.diagnostics("main.s")).to_string();
+    assert!(
+        diagnostics.contains("main.s:2: ") && !diagnostics.contains("relatedInformation"),
+        "{diagnostics}"
+    );
+}
+
+#[test]
 fn nothing_that_it_is_sent_ends_the_server() {
     let mut session = Session::new(
         Folder::new().with("folder.s/x", ""),

@@ -5,10 +5,10 @@ use std::ops::Range;
 use cerisier_asm::{Class, Item, ItemKind, built_in_names, directives, highlight};
 use cerisier_image::Span;
 use cerisier_isa::{Opcode, Reg};
-use lsp_types::{CompletionItem, CompletionItemKind as Kind, CompletionTextEdit, Documentation, TextEdit};
+use lsp_types::{CompletionItem, CompletionItemKind as Kind, CompletionTextEdit, TextEdit};
 use serde_json::{Value, json};
 
-use super::hover::{describe, instruction, markdown};
+use super::hover::{describe, instruction};
 use super::{Answer, Cursor, Query, answer};
 
 /// The tokens before `column` of the statement that it is in, without its labels; `None` in a comment.
@@ -22,7 +22,7 @@ fn statement(line: &str, column: usize) -> Option<Vec<(Range<usize>, Class)>> {
 }
 
 pub fn completion(query: &Query, params: Value) -> Answer {
-    let cursor = query.cursor(&params)?;
+    let (cursor, format) = (query.cursor(&params)?, query.client.completion_format);
     let stem = cursor.line[..cursor.column]
         .trim_end_matches(|c: char| c.is_ascii_alphanumeric() || "_.".contains(c));
     let Some(before) = statement(cursor.line, stem.len()) else { return Ok(Value::Null) };
@@ -30,7 +30,7 @@ pub fn completion(query: &Query, params: Value) -> Answer {
     let of_kind = |kind| items().filter(move |(_, item)| item.kind == kind);
     let macros = || {
         of_kind(ItemKind::Macro)
-            .map(|(index, item)| (item.path.clone(), Kind::FUNCTION, Some(describe(query, index))))
+            .map(|(index, item)| (item.path.clone(), Kind::FUNCTION, Some(describe(query, index, format))))
     };
     let plain = |name: &str, kind| (name.to_owned(), kind, None);
     let candidates: Vec<(String, Kind, Option<String>)> = match (before.len(), stem.chars().next_back()) {
@@ -43,7 +43,7 @@ pub fn completion(query: &Query, params: Value) -> Answer {
         (1, Some('%')) => directives().map(|name| plain(name, Kind::KEYWORD)).chain(macros()).collect(),
         (0, _) => Opcode::ALL
             .iter()
-            .map(|&opcode| (opcode.mnemonic().into(), Kind::KEYWORD, Some(instruction(opcode))))
+            .map(|&opcode| (opcode.mnemonic().into(), Kind::KEYWORD, Some(instruction(opcode, format))))
             .chain(macros())
             .collect(),
         _ => {
@@ -59,10 +59,12 @@ pub fn completion(query: &Query, params: Value) -> Answer {
     let range = query
         .locator
         .range(Span { start: cursor.offset - (cursor.column - stem.len()) as u32, end: cursor.offset });
+    let is_known =
+        |kind| query.client.has_all_completion_kinds || ![Kind::CONSTANT, Kind::ENUM_MEMBER].contains(&kind);
     let completions = candidates.into_iter().map(|(label, kind, documentation)| CompletionItem {
         text_edit: range.map(|range| CompletionTextEdit::Edit(TextEdit::new(range, label.clone()))),
-        documentation: documentation.map(|text| Documentation::MarkupContent(markdown(text))),
-        kind: Some(kind),
+        documentation: documentation.map(|text| format.documentation(text)),
+        kind: Some(if is_known(kind) { kind } else { Kind::VALUE }),
         label,
         ..Default::default()
     });
@@ -115,14 +117,14 @@ pub fn signature(query: &Query, params: Value) -> Answer {
     else {
         return Ok(Value::Null);
     };
-    let name = &line[head.clone()];
+    let (name, format) = (&line[head.clone()], query.client.signature_format);
     let callee =
         query.outline.items.iter().position(|item| item.kind == ItemKind::Macro && item.path == name);
     let (parameters, documentation): (Vec<&str>, _) = match (class, callee) {
         (Class::Mnemonic(opcode), _) if !has_commas => {
-            (opcode.operands().iter().map(|(name, _)| *name).collect(), instruction(*opcode))
+            (opcode.operands().iter().map(|(name, _)| *name).collect(), instruction(*opcode, format))
         }
-        (_, Some(callee)) => (query.parameters(callee), describe(query, callee)),
+        (_, Some(callee)) => (query.parameters(callee), describe(query, callee, format)),
         _ => return Ok(Value::Null),
     };
     // An operand is over at a comma, or at a space between two things that are not joined by an operator.
@@ -144,10 +146,13 @@ pub fn signature(query: &Query, params: Value) -> Answer {
         .map(|(index, parameter)| {
             label += if index > 0 && callee.is_some() { ", " } else { " " };
             label += parameter;
-            json!({ "label": [label.len() - parameter.len(), label.len()] })
+            match query.client.has_label_offsets {
+                true => json!({ "label": [label.len() - parameter.len(), label.len()] }),
+                false => json!({ "label": parameter }),
+            }
         })
         .collect();
-    Ok(
-        json!({ "signatures": [{ "label": label, "documentation": markdown(documentation), "parameters": spans }], "activeSignature": 0, "activeParameter": finished }),
-    )
+    let signature =
+        json!({ "label": label, "documentation": format.documentation(documentation), "parameters": spans });
+    Ok(json!({ "signatures": [signature], "activeSignature": 0, "activeParameter": finished }))
 }

@@ -3,59 +3,77 @@
 use cerisier_asm::{Class, ItemKind, highlight};
 use cerisier_isa::hash::Fingerprint;
 use cerisier_isa::{Int, Opcode};
-use lsp_types::{Hover, HoverContents, MarkupContent, MarkupKind};
+use lsp_types::{Documentation, Hover, HoverContents, MarkupContent, MarkupKind};
 use serde_json::Value;
 
 use super::{Answer, Query, answer};
+use crate::client::Format;
 
 const MAX_VALUES: usize = 8;
 /// A longer integer is shown by its size.
 const MAX_BITS: u64 = 200;
 
 pub fn hover(query: &Query, params: Value) -> Answer {
-    let cursor = query.cursor(&params)?;
+    let (cursor, format) = (query.cursor(&params)?, query.client.hover_format);
     let mut parts: Vec<String> =
-        query.mentions(&cursor).iter().map(|mention| describe(query, mention.item)).collect();
+        query.mentions(&cursor).iter().map(|mention| describe(query, mention.item, format)).collect();
     if parts.is_empty() {
         let mut tokens = highlight(cursor.line)
             .into_iter()
             .filter(|(range, _)| (range.start..=range.end).contains(&cursor.column));
         parts.extend(tokens.find_map(|(_, class)| {
-            if let Class::Mnemonic(opcode) = class { Some(instruction(opcode)) } else { None }
+            if let Class::Mnemonic(opcode) = class { Some(instruction(opcode, format)) } else { None }
         }));
     }
-    answer(
-        (!parts.is_empty()).then(|| Hover {
-            contents: HoverContents::Markup(markdown(parts.join("\n\n---\n\n"))),
-            range: None,
-        }),
-    )
+    answer((!parts.is_empty()).then(|| Hover {
+        contents: HoverContents::Markup(format.content(parts.join("\n\n---\n\n"))),
+        range: None,
+    }))
 }
 
-pub fn markdown(value: String) -> MarkupContent {
-    MarkupContent { kind: MarkupKind::Markdown, value }
+impl Format {
+    fn content(self, value: String) -> MarkupContent {
+        let kind = if self == Format::Markdown { MarkupKind::Markdown } else { MarkupKind::PlainText };
+        MarkupContent { kind, value }
+    }
+
+    pub fn documentation(self, text: String) -> Documentation {
+        match self {
+            Format::Markdown => Documentation::MarkupContent(self.content(text)),
+            Format::Plain => Documentation::String(text),
+        }
+    }
+
+    fn code(self, text: &str) -> String {
+        if self == Format::Markdown { format!("```capasm\n{text}\n```") } else { text.into() }
+    }
+
+    fn bold(self, text: &str) -> String {
+        if self == Format::Markdown { format!("**{text}**") } else { text.into() }
+    }
+
+    fn users_text(self, text: &str) -> String {
+        if self == Format::Markdown { escaped(text) } else { text.into() }
+    }
 }
 
-fn code(text: &str) -> String {
-    format!("```capasm\n{text}\n```")
-}
-
-pub fn instruction(opcode: Opcode) -> String {
+pub fn instruction(opcode: Opcode, format: Format) -> String {
     let operands: String = opcode.operands().iter().map(|(name, _)| format!(" {name}")).collect();
     let needs = if opcode.conditions().is_empty() {
         String::new()
     } else {
-        format!("\n\n**Needs:** {}", opcode.conditions())
+        format!("\n\n{} {}", format.bold("Needs:"), opcode.conditions())
     };
     format!(
-        "{}\n{}{needs}\n\n**Does:** {}",
-        code(&format!("{}{operands}", opcode.mnemonic())),
+        "{}\n{}{needs}\n\n{} {}",
+        format.code(&format!("{}{operands}", opcode.mnemonic())),
         opcode.summary(),
+        format.bold("Does:"),
         opcode.effect()
     )
 }
 
-pub fn describe(query: &Query, index: usize) -> String {
+pub fn describe(query: &Query, index: usize, format: Format) -> String {
     let item = &query.outline.items[index];
     let shown = |int: &Int| {
         if int.bits() > MAX_BITS { format!("an integer of {} bits", int.bits()) } else { int.to_string() }
@@ -67,12 +85,13 @@ pub fn describe(query: &Query, index: usize) -> String {
         (ItemKind::Macro, ..) => {
             (format!("%macro {}({})", item.path, query.parameters(index).join(", ")), None)
         }
-        (ItemKind::Parameter, ..) => return code(&format!("${}", query.text(item.extent))),
+        (ItemKind::Parameter, ..) => return format.code(&format!("${}", query.text(item.extent))),
         (ItemKind::Scope, ..) => (format!("%scope {}", item.path), None),
         (ItemKind::File, ..) => {
             return format!(
                 "Includes {}",
-                escaped(query.outline.sources.locate(item.span).map_or("", |(file, _)| file.name()))
+                format
+                    .users_text(query.outline.sources.locate(item.span).map_or("", |(file, _)| file.name()))
             );
         }
         (ItemKind::Label, _, value) => {
@@ -89,7 +108,8 @@ pub fn describe(query: &Query, index: usize) -> String {
         }
         (.., value) => (format!("%define {}", item.path), value.map(|_| format!("Value {values}"))),
     };
-    [code(&heading)].into_iter().chain(detail).chain(comment(query, index)).collect::<Vec<_>>().join("\n\n")
+    let comment = comment(query, index).map(|comment| format.users_text(&comment));
+    [format.code(&heading)].into_iter().chain(detail).chain(comment).collect::<Vec<_>>().join("\n\n")
 }
 
 /// The comment on the lines above a definition, and on its own.
@@ -100,9 +120,8 @@ fn comment(query: &Query, index: usize) -> Option<String> {
         file.text()[..start].lines().rev().map_while(|line| line.trim_start().strip_prefix(';')).collect();
     lines.reverse();
     lines.extend(file.text()[start..].lines().next()?.split_once(';').map(|(_, own)| own));
-    (!lines.is_empty()).then(|| {
-        escaped(&lines.iter().map(|line| line.trim_start_matches(';').trim()).collect::<Vec<_>>().join(" "))
-    })
+    (!lines.is_empty())
+        .then(|| lines.iter().map(|line| line.trim_start_matches(';').trim()).collect::<Vec<_>>().join(" "))
 }
 
 /// The user's text as Markdown that shows it as it is. Only a pair of backticks keeps its meaning, which is harmless.

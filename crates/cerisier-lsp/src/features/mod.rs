@@ -6,15 +6,19 @@ mod navigate;
 mod rename;
 mod symbols;
 
-use std::path::Path;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use cerisier_asm::{Item, ItemKind, Mention, Outline};
 use cerisier_image::{SourceFile, Span};
 use lsp_server::ErrorCode;
-use lsp_types::{Diagnostic, Position};
+use lsp_types::Position;
 use serde_json::{Value, from_value, json};
 
-use crate::workspace::{Locator, Workspace};
+use crate::client::Client;
+use crate::diagnostics::{Finding, Findings};
+use crate::locator::{Locator, path_of};
+use crate::paths::canonical;
+use crate::workspace::{Document, Workspace};
 
 /// An error for the editor.
 pub struct Refusal(pub ErrorCode, pub String);
@@ -33,6 +37,12 @@ impl From<serde_json::Error> for Refusal {
     }
 }
 
+/// A fault of the server's own costs one answer, and not the editor's whole connection.
+pub fn guarded<T>(work: impl FnOnce() -> Result<T, Refusal>) -> Result<T, Refusal> {
+    catch_unwind(AssertUnwindSafe(work))
+        .unwrap_or_else(|_| Err(Refusal(ErrorCode::InternalError, "cerisier has a bug here".into())))
+}
+
 pub fn find(method: &str) -> Option<fn(&Query, Value) -> Answer> {
     Some(match method.strip_prefix("textDocument/")? {
         "hover" => hover::hover,
@@ -49,14 +59,17 @@ pub fn find(method: &str) -> Option<fn(&Query, Value) -> Answer> {
     })
 }
 
-pub fn capabilities() -> Value {
+pub fn capabilities(client: &Client) -> Value {
+    let actions =
+        if client.has_action_literals { json!({ "codeActionKinds": ["quickfix"] }) } else { json!(false) };
+    let rename = if client.can_prepare_rename { json!({ "prepareProvider": true }) } else { json!(true) };
     json!({
         "textDocumentSync": { "openClose": true, "change": 2, "save": true },
         "hoverProvider": true,
         "definitionProvider": true,
         "referencesProvider": true,
-        "codeActionProvider": { "codeActionKinds": ["quickfix"] },
-        "renameProvider": { "prepareProvider": true },
+        "codeActionProvider": actions,
+        "renameProvider": rename,
         "completionProvider": { "triggerCharacters": ["%", "$", "."] },
         "signatureHelpProvider": { "triggerCharacters": [" ", "(", ","] },
         "documentSymbolProvider": true,
@@ -67,10 +80,11 @@ pub fn capabilities() -> Value {
 /// A file that is asked about, in its program.
 pub struct Query<'a> {
     locator: Locator<'a>,
-    root: &'a Path,
+    client: &'a Client,
+    document: &'a Document,
     outline: &'a Outline,
     file: &'a SourceFile,
-    diagnostics: &'a [Diagnostic],
+    errors: &'a [Finding],
 }
 
 /// A position in the file.
@@ -85,19 +99,29 @@ struct Cursor<'a> {
 impl<'a> Query<'a> {
     pub fn new(
         workspace: &'a Workspace,
-        root: &'a Path,
+        client: &'a Client,
+        document: &'a Document,
         outline: &'a Outline,
-        path: &Path,
-        diagnostics: &'a [Diagnostic],
+        errors: &'a Findings,
     ) -> Option<Query<'a>> {
-        let file = outline.sources.files().iter().find(|file| Path::new(file.name()) == path)?;
-        Some(Query { locator: Locator::new(workspace, &outline.sources), root, outline, file, diagnostics })
+        let is_document =
+            |file: &&SourceFile| path_of(file).is_some_and(|path| canonical(path) == document.file);
+        let file = outline.sources.files().iter().find(is_document)?;
+        let errors = errors.get(path_of(file)?).map_or(&[][..], Vec::as_slice);
+        Some(Query {
+            locator: Locator::new(workspace, &outline.sources),
+            client,
+            document,
+            outline,
+            file,
+            errors,
+        })
     }
 
     fn cursor(&self, params: &Value) -> Result<Cursor<'a>, Refusal> {
         let (text, position): (&'a str, Position) =
             (self.file.text(), from_value(params["position"].clone())?);
-        let offset = self.locator.lines(self.file).offset(text, position);
+        let offset = self.locator.offset(self.file, position);
         let start = text[..offset].rfind('\n').map_or(0, |index| index + 1);
         let line = text[start..].split('\n').next().unwrap_or_default();
         Ok(Cursor { offset: self.file.span().start + offset as u32, line, column: offset - start })

@@ -1,6 +1,6 @@
 //! Definitions, references and quick fixes.
 
-use lsp_types::{CodeActionParams, TextEdit};
+use lsp_types::Range;
 use serde_json::{Value, from_value, json};
 
 use super::{Answer, Query, answer};
@@ -30,19 +30,28 @@ pub fn references(query: &Query, params: Value) -> Answer {
 }
 
 pub fn fixes(query: &Query, params: Value) -> Answer {
-    let CodeActionParams { text_document, range, .. } = from_value(params)?;
-    let near = query.diagnostics.iter().filter(|diagnostic| {
-        diagnostic.range.start.line <= range.end.line && range.start.line <= diagnostic.range.end.line
-    });
-    let actions = near.filter_map(|diagnostic| {
-        let edit: TextEdit = from_value(diagnostic.data.clone()?).ok()?;
-        Some(json!({
+    let range: Range = from_value(params["range"].clone())?;
+    let is_wanted =
+        params["context"]["only"].as_array().is_none_or(|kinds| kinds.contains(&json!("quickfix")));
+    if !query.client.has_action_literals || !is_wanted {
+        return Ok(json!([]));
+    }
+    let near = query
+        .errors
+        .iter()
+        .filter(|error| error.range.start.line <= range.end.line && range.start.line <= error.range.end.line);
+    let actions = near.filter_map(|error| {
+        let edit = error.fix.as_ref()?;
+        let mut action = json!({
             "title": format!("Change to `{}`", edit.new_text),
             "kind": "quickfix",
-            "isPreferred": true,
-            "diagnostics": [diagnostic],
-            "edit": { "changes": { text_document.uri.as_str(): [edit] } },
-        }))
+            "diagnostics": [error.to_json(query.client)],
+            "edit": { "changes": { &query.document.uri: [edit] } },
+        });
+        if query.client.has_preferred_actions {
+            action["isPreferred"] = true.into();
+        }
+        Some(action)
     });
     Ok(actions.collect())
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use cerisier_asm::{Class, ItemKind, highlight};
 use cerisier_image::Span;
-use lsp_types::{Position, SymbolKind};
+use lsp_types::{Position, Range, SymbolKind};
 use serde_json::{Value, json};
 
 use super::{Answer, Query};
@@ -43,16 +43,31 @@ fn is_in(query: &Query, span: Span) -> bool {
 
 pub fn symbols(query: &Query, _: Value) -> Answer {
     let items = &query.outline.items;
+    let listed =
+        items.iter().enumerate().filter(|(_, item)| is_in(query, item.span)).filter_map(|(index, item)| {
+            let kind = match item.kind {
+                ItemKind::Label => SymbolKind::FUNCTION,
+                ItemKind::Constant => SymbolKind::CONSTANT,
+                ItemKind::Macro => SymbolKind::METHOD,
+                ItemKind::Scope => SymbolKind::NAMESPACE,
+                _ => return None,
+            };
+            Some((index, item, kind))
+        });
+    if !query.client.has_nested_symbols {
+        let flat = listed.map(|(_, item, kind)| {
+            let location = json!({ "uri": query.document.uri, "range": query.locator.range(item.extent) });
+            let mut symbol = json!({ "name": query.text(item.span), "kind": kind, "location": location });
+            if let Some(parent) = item.parent {
+                symbol["containerName"] = items[parent].path.as_str().into();
+            }
+            symbol
+        });
+        return Ok(flat.collect());
+    }
     // Children come after their parent, so going backwards finishes each before it is needed.
     let mut children = BTreeMap::<Option<usize>, Vec<Value>>::new();
-    for (index, item) in items.iter().enumerate().rev().filter(|(_, item)| is_in(query, item.span)) {
-        let kind = match item.kind {
-            ItemKind::Label => SymbolKind::FUNCTION,
-            ItemKind::Constant => SymbolKind::CONSTANT,
-            ItemKind::Macro => SymbolKind::METHOD,
-            ItemKind::Scope => SymbolKind::NAMESPACE,
-            _ => continue,
-        };
+    for (index, item, kind) in listed.rev() {
         let own: Vec<Value> = children.remove(&Some(index)).into_iter().flatten().rev().collect();
         let (range, name) = (query.locator.range(item.extent), query.locator.range(item.span));
         let symbol = json!({ "name": query.text(item.span), "kind": kind, "range": range, "selectionRange": name, "children": own });
@@ -98,9 +113,10 @@ pub fn tokens(query: &Query, _: Value) -> Answer {
         }
         start += line.len() + 1;
     }
-    let (lines, mut previous, mut data) = (query.locator.lines(query.file), Position::default(), Vec::new());
+    let (mut previous, mut data) = (Position::default(), Vec::new());
     for (end, (start, meaning)) in tokens {
-        let at = lines.position(text, start);
+        let span = Span { start: (base + start) as u32, end: (base + end) as u32 };
+        let Some(Range { start: at, end }) = query.locator.range(span) else { continue };
         let column = if at.line == previous.line {
             at.character.saturating_sub(previous.character)
         } else {
@@ -109,7 +125,7 @@ pub fn tokens(query: &Query, _: Value) -> Answer {
         data.extend([
             at.line - previous.line,
             column,
-            text[start..end].encode_utf16().count() as u32,
+            end.character.saturating_sub(at.character),
             meaning as u32,
             0,
         ]);

@@ -1,5 +1,6 @@
 //! An editor's side of the Language Server Protocol. The benchmark uses it too.
 
+use std::collections::BTreeMap;
 use std::io::{BufRead, BufReader, Read, Write};
 use std::path::{Path, PathBuf};
 use std::process::{Child, ChildStdout, Command, Stdio};
@@ -16,7 +17,26 @@ pub struct Editor {
 }
 
 impl Editor {
+    /// One that announces all that the server can use, but for watching files.
     pub fn start(folder: &Path) -> Editor {
+        let mut editor = Editor::connect(folder);
+        let formats = json!(["markdown", "plaintext"]);
+        let signatures =
+            json!({ "documentationFormat": formats, "parameterInformation": { "labelOffsetSupport": true } });
+        editor.initialize(json!({ "textDocument": {
+            "hover": { "contentFormat": formats },
+            "completion": { "completionItem": { "documentationFormat": formats }, "completionItemKind": { "valueSet": [] } },
+            "signatureHelp": { "signatureInformation": signatures },
+            "documentSymbol": { "hierarchicalDocumentSymbolSupport": true },
+            "codeAction": { "codeActionLiteralSupport": {}, "isPreferredSupport": true },
+            "publishDiagnostics": { "relatedInformation": true },
+            "rename": { "prepareSupport": true },
+        } }));
+        editor
+    }
+
+    /// Starts the server, and says nothing to it.
+    pub fn connect(folder: &Path) -> Editor {
         let mut server = Command::new(env!("CARGO_BIN_EXE_cerisier"))
             .arg("lsp")
             .stdin(Stdio::piped())
@@ -24,11 +44,15 @@ impl Editor {
             .spawn()
             .unwrap();
         let output = BufReader::new(server.stdout.take().unwrap());
-        let mut editor =
-            Editor { server, output, folder: folder.canonicalize().unwrap(), count: 0, heard: Vec::new() };
-        editor.request("initialize", json!({ "rootUri": editor.uri(""), "capabilities": {} }));
-        editor.notify("initialized", json!({}));
-        editor
+        Editor { server, output, folder: std::path::absolute(folder).unwrap(), count: 0, heard: Vec::new() }
+    }
+
+    /// Gives the server's capabilities.
+    pub fn initialize(&mut self, capabilities: Value) -> Value {
+        let response =
+            self.request("initialize", json!({ "rootUri": self.uri(""), "capabilities": capabilities }));
+        self.notify("initialized", json!({}));
+        response["result"]["capabilities"].clone()
     }
 
     pub fn uri(&self, name: &str) -> String {
@@ -74,7 +98,11 @@ impl Editor {
     }
 
     pub fn open(&mut self, name: &str, text: &str) {
-        let document = json!({ "uri": self.uri(name), "languageId": "capasm", "version": 0, "text": text });
+        self.open_uri(&self.uri(name), text);
+    }
+
+    pub fn open_uri(&mut self, uri: &str, text: &str) {
+        let document = json!({ "uri": uri, "languageId": "capasm", "version": 0, "text": text });
         self.notify("textDocument/didOpen", json!({ "textDocument": document }));
     }
 
@@ -97,6 +125,33 @@ impl Editor {
             if message["params"]["uri"] == self.uri(name) {
                 return message["params"]["diagnostics"].as_array().unwrap().clone();
             }
+        }
+    }
+
+    /// The first line of each diagnostic that is shown, by URI, once all that was sent has been seen.
+    pub fn shown(&mut self) -> BTreeMap<String, Vec<String>> {
+        self.request("$/catchUp", Value::Null);
+        let published = self.heard.iter().map(|message| &message["params"]);
+        let mut shown: BTreeMap<String, Vec<String>> = published
+            .filter_map(|params| {
+                let line = |one: &Value| one["message"].as_str().unwrap().lines().next().unwrap().into();
+                Some((
+                    params["uri"].as_str()?.into(),
+                    params["diagnostics"].as_array()?.iter().map(line).collect(),
+                ))
+            })
+            .collect();
+        shown.retain(|_, lines| !lines.is_empty());
+        shown
+    }
+
+    /// Sends nothing, and waits until the latest diagnostics of a file hold `text`.
+    pub fn wait_for(&mut self, name: &str, text: &str) {
+        let uri = self.uri(name);
+        let has_text = |message: &Value| message["params"]["diagnostics"].to_string().contains(text);
+        while !self.heard.iter().rfind(|message| message["params"]["uri"] == uri).is_some_and(has_text) {
+            let message = self.receive();
+            self.heard.push(message);
         }
     }
 
