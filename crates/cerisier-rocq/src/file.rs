@@ -5,11 +5,13 @@ use std::fmt::Write;
 use std::ops::Range;
 
 use cerisier_asm::{Diagnostic, Form, Symbolic};
-use cerisier_image::{Image, Span};
+use cerisier_image::{Identity, Image, Span};
 use cerisier_isa::{Opcode, Perm};
 
 use crate::comments::{above, comment};
+use crate::labels::Labels;
 use crate::names::Names;
+use crate::terms::Field;
 use crate::{pieces, terms};
 
 const PREAMBLE: &str = "\
@@ -43,6 +45,9 @@ impl From<String> for Refusal {
 pub struct File<'a> {
     image: &'a Image,
     forms: BTreeMap<u32, &'a Form>,
+    /// The base and end of each identity that the program computes or holds, with its name in the source.
+    identities: BTreeMap<(u32, u32), Option<&'a str>>,
+    labels: Labels<'a>,
     names: Names,
     /// The name of each definition so far, by what it is of.
     defined: BTreeMap<(Kind, u32, u32), String>,
@@ -52,24 +57,31 @@ pub struct File<'a> {
 }
 
 impl<'a> File<'a> {
-    pub fn new(Symbolic { image, forms, .. }: &'a Symbolic) -> File<'a> {
-        let (forms, (names, defined, text, errors)) =
-            (image.words().map(|(addr, _)| addr).zip(forms).collect(), Default::default());
-        File { image, forms, names, defined, text, nesting: 0, errors }
+    pub fn new(Symbolic { image, forms, .. }: &'a Symbolic, ranges: &[Range<u32>]) -> File<'a> {
+        let forms = image.words().map(|(addr, _)| addr).zip(forms).collect();
+        let mut identities = BTreeMap::new();
+        // The first that the source has named gives its name.
+        for identity in image.debug.identities.iter().filter(|identity| !identity.name.contains('(')) {
+            identities
+                .entry((identity.range.start, identity.range.end))
+                .or_insert_with(|| Some(&*identity.name));
+        }
+        for Identity { range, .. } in image.identities().into_iter().chain(image.own_enclaves()) {
+            identities.entry((range.start, range.end)).or_default();
+        }
+        let (labels, (names, defined, text, errors)) = (Labels::new(image, ranges), Default::default());
+        File { image, forms, identities, labels, names, defined, text, nesting: 0, errors }
     }
 
     pub fn write(mut self, ranges: &[Range<u32>]) -> Result<String, Vec<Diagnostic>> {
-        let labels = self.labels(ranges);
         ranges.iter().for_each(|range| _ = self.words(range));
-        for identity in self.image.identities().into_iter().chain(self.image.own_enclaves()) {
-            if ranges
-                .iter()
-                .any(|range| range.start <= identity.range.start + 1 && identity.range.end <= range.end)
-            {
-                _ = self
-                    .identity(&identity.range)
-                    .map_err(|refusal| self.refuse(identity.range.start + 1, refusal));
-            }
+        let mut exported = BTreeSet::new();
+        for range in ranges {
+            let inside = self.identities.range((range.start.saturating_sub(1), 0)..=(range.end, u32::MAX));
+            exported.extend(inside.map(|(bounds, _)| *bounds).filter(|(_, end)| *end <= range.end));
+        }
+        for (base, end) in exported {
+            _ = self.identity(&(base..end)).map_err(|refusal| self.refuse(base + 1, refusal));
         }
         if !self.errors.is_empty() {
             return Err(self.errors.into_values().collect());
@@ -79,24 +91,7 @@ impl<'a> File<'a> {
             "Exported by cerisier from {}.",
             source.map_or("a program", |file| file.name())
         ));
-        Ok(format!("{title}\n{PREAMBLE}\n{labels}{}\nEnd Program.\n", self.text))
-    }
-
-    /// The labels in or at either end of each range. An enclave's base is just before its range.
-    fn labels(&mut self, ranges: &[Range<u32>]) -> String {
-        let is_wanted = |addr: u32| {
-            ranges.iter().any(|range| (range.start.saturating_sub(1)..=range.end).contains(&addr))
-        };
-        let labels = self.image.debug.labels.iter().filter(|label| is_wanted(label.addr));
-        let definitions = labels.filter_map(|label| {
-            let addr = terms::address(label.addr).ok()?;
-            Some(format!(
-                "  Definition {} : Addr := {}.\n",
-                self.names.fresh(&label.name, "addr"),
-                &addr[1..addr.len() - 1]
-            ))
-        });
-        definitions.collect()
+        Ok(format!("{title}\n{PREAMBLE}\n{}{}\nEnd Program.\n", self.labels.definitions(), self.text))
     }
 
     fn refuse(&mut self, addr: u32, Refusal(reason, cause): Refusal) {
@@ -133,8 +128,26 @@ impl<'a> File<'a> {
             "\n  (* [{}, {}) *)\n  Definition {name} : {sort} :={body}.\n",
             range.start, range.end
         );
+        let name = if kind == Kind::Words { self.describe_words(name, range, stem) } else { name };
         self.defined.insert(key, name.clone());
         name
+    }
+
+    /// Defines the length of a list of words. Where identities with one base differ in their ends, it also says
+    /// whether these words are a prefix or the whole enclave. Gives the name that tells the most.
+    fn describe_words(&mut self, name: String, range: &Range<u32>, stem: &str) -> String {
+        _ = writeln!(self.text, "  Definition {name}_length : Z := {}%Z.", range.len());
+        let Some(base) = range.start.checked_sub(1) else { return name };
+        let mut ends = self.identities.range((base, 0)..=(base, u32::MAX)).map(|((_, end), _)| *end);
+        let role = match (ends.next(), ends.next_back()) {
+            (Some(_), Some(last)) if range.end == last => "whole",
+            (Some(_), Some(_)) if self.identities.contains_key(&(base, range.end)) => "prefix",
+            _ => return name,
+        };
+        let alias = self.names.fresh(stem, role);
+        _ = writeln!(self.text, "  Definition {alias} : list Word := {name}.");
+        _ = writeln!(self.text, "  Definition {alias}_length : Z := {name}_length.");
+        alias
     }
 
     fn words(&mut self, range: &Range<u32>) -> String {
@@ -177,13 +190,8 @@ impl<'a> File<'a> {
     /// One item on each line, below its labels and comments.
     fn list(&mut self, range: &Range<u32>, item: fn(&mut Self, &Form) -> Result<String, Refusal>) -> String {
         let (debug, mut lines, mut seen) = (&self.image.debug, Vec::new(), BTreeSet::new());
-        let labels = debug.labels.iter().filter(|label| range.contains(&label.addr));
-        let mut labels = labels.fold(BTreeMap::<u32, Vec<String>>::new(), |mut all, label| {
-            all.entry(label.addr).or_default().push(comment(&format!("{}:", label.name)));
-            all
-        });
         for addr in range.clone() {
-            lines.extend(labels.remove(&addr).into_iter().flatten());
+            lines.extend(self.labels.at(addr).iter().map(|label| comment(&format!("{}:", label.name))));
             if let Some(statement) = debug.statement(addr).filter(|&statement| seen.insert(statement)) {
                 lines.extend(above(
                     self.image,
@@ -200,15 +208,10 @@ impl<'a> File<'a> {
     }
 
     fn identity(&mut self, range: &Range<u32>) -> Result<String, Refusal> {
-        let base = terms::address(range.start)?;
+        let base = self.labels.term(range.start, Field::Base)?;
         let code = self.nested(&(range.start + 1..range.end))?;
-        let named = self
-            .image
-            .debug
-            .identities
-            .iter()
-            .find(|identity| identity.range == *range && !identity.name.contains('('));
-        let stem = named.map_or_else(|| self.stem(range.start), |identity| identity.name.clone());
+        let named = self.identities.get(&(range.start, range.end)).copied().flatten();
+        let stem = named.map_or_else(|| self.stem(range.start), String::from);
         Ok(self.define(Kind::Identity, range, &stem, |_| format!(" hash_concat (hash {base}) (hash {code})")))
     }
 
@@ -224,7 +227,9 @@ impl<'a> File<'a> {
 
     fn word(&mut self, form: &Form) -> Result<String, Refusal> {
         match form {
-            Form::Word(word) if !word.is_int() => Ok(terms::literal(word)?),
+            Form::Word(word) if !word.is_int() => {
+                Ok(terms::literal(word, &mut |addr, field| self.labels.term(addr, field))?)
+            }
             _ => Ok(format!("WInt {}", self.operand(form)?)),
         }
     }

@@ -12,6 +12,7 @@
 mod comments;
 mod differences;
 mod file;
+mod labels;
 mod names;
 mod pieces;
 mod terms;
@@ -33,5 +34,5 @@ pub fn export(program: &Symbolic, ranges: &[Range<u32>]) -> Result<String, Vec<D
                 .note("name a range, as in `main..main_end`"),
         ]);
     }
-    file::File::new(program).write(ranges)
+    file::File::new(program, ranges).write(ranges)
 }

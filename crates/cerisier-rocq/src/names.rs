@@ -1,9 +1,10 @@
 //! Legal and distinct names.
 
-use std::collections::HashSet;
+use std::collections::HashMap;
 
+/// How often each name has been asked for.
 #[derive(Default)]
-pub struct Names(HashSet<String>);
+pub struct Names(HashMap<String, usize>);
 
 impl Names {
     /// A name that no other has. The suffix keeps it apart from every keyword, and from the development's own names.
@@ -12,13 +13,11 @@ impl Names {
         let stem = parts.collect::<Vec<_>>().join("_");
         let stem =
             if stem.starts_with(|c: char| c.is_ascii_alphabetic()) { stem } else { format!("x{stem}") };
-        let candidates = [format!("{stem}_{suffix}")]
-            .into_iter()
-            .chain((2..).map(|count| format!("{stem}_{suffix}{count}")));
-        let name =
-            candidates.into_iter().find(|name| !self.0.contains(name)).expect("there are names without end");
-        self.0.insert(name.clone());
-        name
+        // A suffix ends in a letter, so a name with a number is never asked for.
+        let name = format!("{stem}_{suffix}");
+        let count = self.0.entry(name.clone()).or_default();
+        *count += 1;
+        if *count == 1 { name } else { format!("{name}{count}") }
     }
 }
 

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use cerisier_image::Image;
+use rangemap::RangeSet;
 
 /// The outermost scope of the label before `addr`.
 pub fn scope(image: &Image, addr: u32) -> Option<&str> {
@@ -16,11 +17,11 @@ pub fn trusted(image: &Image) -> Vec<Range<u32>> {
     // A shorter range at the same base is a pre-identity.
     enclaves.sort_by_key(|range| (range.start, std::cmp::Reverse(range.end)));
     enclaves.dedup_by_key(|range| range.start);
-    let excluded: Vec<_> =
-        image.adversary.iter().map(|clause| clause.item.region()).chain(enclaves.clone()).collect();
+    let excluded = image.adversary.iter().map(|clause| clause.item.region()).chain(enclaves.clone());
+    let excluded: RangeSet<u32> = excluded.filter(|range| !range.is_empty()).collect();
     let has_label = |addr: u32| image.debug.label_before(addr).is_some_and(|label| label.addr == addr);
     let mut pieces: Vec<Range<u32>> = Vec::new();
-    for (addr, _) in image.words().filter(|(addr, _)| !excluded.iter().any(|range| range.contains(addr))) {
+    for (addr, _) in image.words().filter(|(addr, _)| !excluded.contains(addr)) {
         match pieces.last_mut() {
             Some(last)
                 if last.end == addr

@@ -45,8 +45,9 @@ pub fn address(addr: u32) -> Result<String, String> {
     bounded(addr, "address", "MemNum", MEM_NUM)
 }
 
+/// `ONum` is a `nat`, unlike `MemNum`.
 fn otype(otype: u32) -> Result<String, String> {
-    bounded(otype, "otype", "ONum", O_NUM)
+    bounded(otype, "otype", "(Z.of_nat ONum)", O_NUM)
 }
 
 fn bounded(value: u32, what: &str, name: &str, bound: u32) -> Result<String, String> {
@@ -56,23 +57,35 @@ fn bounded(value: u32, what: &str, name: &str, bound: u32) -> Result<String, Str
     }
 }
 
+/// Which field of a capability an address is.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Field {
+    Base,
+    End,
+    Address,
+}
+
+/// Gives the term for an address.
+type Naming<'a> = &'a mut dyn FnMut(u32, Field) -> Result<String, String>;
+
 /// `prefix` is `W` for a word, and `S` for what is sealed.
-fn sealable(cap: Cap, prefix: char) -> Result<String, String> {
-    let (kind, field): (_, fn(u32) -> _) =
-        if cap.perm.is_sealing() { ("SealRange", otype) } else { ("Cap", address) };
+fn sealable(cap: Cap, prefix: char, address: Naming) -> Result<String, String> {
+    let is_sealing = cap.perm.is_sealing();
+    let mut field = |value, field| if is_sealing { otype(value) } else { address(value, field) };
     Ok(format!(
-        "{prefix}{kind} {} {} {} {}",
+        "{prefix}{} {} {} {} {}",
+        if is_sealing { "SealRange" } else { "Cap" },
         permission(cap.perm),
-        field(cap.base)?,
-        field(cap.end)?,
-        field(cap.addr)?
+        field(cap.base, Field::Base)?,
+        field(cap.end, Field::End)?,
+        field(cap.addr, Field::Address)?
     ))
 }
 
 /// A word that is no integer.
-pub fn literal(word: &Word) -> Result<String, String> {
+pub fn literal(word: &Word, address: Naming) -> Result<String, String> {
     match (word.as_sealed(), word.as_unsealed()) {
-        (Some((seal, cap)), _) => Ok(format!("WSealed {} ({})", otype(seal)?, sealable(cap, 'S')?)),
-        (_, cap) => sealable(cap.expect("the word is no integer"), 'W'),
+        (Some((seal, cap)), _) => Ok(format!("WSealed {} ({})", otype(seal)?, sealable(cap, 'S', address)?)),
+        (_, cap) => sealable(cap.expect("the word is no integer"), 'W', address),
     }
 }

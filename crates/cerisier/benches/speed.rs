@@ -234,6 +234,18 @@ fn growth() {
     for (work, large, small) in cases {
         row(work, ratio(ROUNDS, || net(large), || net(small)), "times a tenth of each");
     }
+    for (name, count) in [("short.s", 10_000), ("long.s", 100_000)] {
+        write_lines(
+            name,
+            (0..count).map(|run| format!("run{run}: halt\n(RO, run{run}, run{run} + 1, run{run})")),
+        );
+    }
+    let export = |name| cerisier(&format!("export --rocq {name}")).seconds;
+    row(
+        "`export --rocq` of 10^5 labelled runs",
+        ratio(ROUNDS, || export("long.s"), || export("short.s")),
+        "times 10^4",
+    );
     let sparse = ratio(ROUNDS, || net("sweep.s --mem-size 4000000000"), || net("sweep.s"));
     row("`sweep.s --mem-size 4000000000`", sparse, "times the default size");
 }

@@ -30,6 +30,15 @@ fn codes_and_hashes_stay_terms_and_text_stays_in_its_comment() {
 }
 
 #[test]
+fn a_capability_names_labels_outside_the_range_too() {
+    let text = export("p: (RW, x, y, x + 1)\nq: halt\nhalt\nx: #0\n#0\ny:", "p..q").exits(0).stdout;
+    assert!(text.contains("WCap RW x_addr y_addr (@finz.FinZ MemNum 4%Z eq_refl eq_refl)"), "{text}");
+    assert!(
+        text.contains("Definition y_addr : Addr") && text.contains("Definition p_words_length : Z := 1%Z.")
+    );
+}
+
+#[test]
 fn what_cannot_be_exported_is_an_error_on_its_line() {
     let source = "%mem_size 3000000\n%define NEXT RW + 1\nmul r1 2 3\nmov r1 NEXT\n(RW, 0, 2000000, 0)\n[S, 0, 1000, 0]\nhalt";
     insta::assert_snapshot!(export(source, "").exits(2).stderr);

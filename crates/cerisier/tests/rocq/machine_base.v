@@ -6,9 +6,9 @@ Module finz.
 End finz.
 
 Definition MemNum := 2000000%Z.
-Definition ONum := 1000%Z.
+Definition ONum : nat := 1000.
 Definition Addr := finz.finz MemNum.
-Definition OType := finz.finz ONum.
+Definition OType := finz.finz (Z.of_nat ONum).
 
 Inductive RegName := PC
   | r_t0 | r_t1 | r_t2 | r_t3 | r_t4 | r_t5 | r_t6 | r_t7 | r_t8 | r_t9 | r_t10 | r_t11 | r_t12 | r_t13 | r_t14 | r_t15
