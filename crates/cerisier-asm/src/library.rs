@@ -29,3 +29,8 @@ pub fn defines(name: &str) -> bool {
         FILES.iter().flat_map(|(_, text)| text.lines()).filter_map(|line| line.strip_prefix("%macro "));
     headers.any(|header| header.split('(').next() == Some(name))
 }
+
+/// Whether a source with this name, such as `<std>`, is one of the library's.
+pub fn is_file_name(name: &str) -> bool {
+    name.strip_prefix('<').and_then(|name| name.strip_suffix('>')).and_then(find).is_some()
+}

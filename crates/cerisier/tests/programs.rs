@@ -49,6 +49,16 @@ fn the_cerise_dialect() {
 }
 
 #[test]
+fn what_differs_from_the_cerise_interpreter_is_said() {
+    let (folder, source) = (Folder::new(), "mov r1 MAX_ADDR\nmov r2 stk_addr\nhalt");
+    let warned = folder.pipe("emu - --dialect cerise", source).exits(0).says("they are 524287 and 262143");
+    assert_eq!(warned.stderr.matches("warning").count(), 1);
+    let matched = folder.pipe("emu - --dialect cerise --mem-size 524287 --json", source).exits(0);
+    assert_eq!((&*matched.stderr, &matched.json()["registers"]["r2"]), ("", &"262143".into()));
+    folder.pipe("emu - --dialect cerise", "mov r1 pc lea r1 -1").exits(1).says("lets `lea` go below 0");
+}
+
+#[test]
 fn errors() {
     let folder = folder("errors");
     for file in folder.files(".s") {

@@ -1,23 +1,27 @@
 //! Warns of operands that the Cerise interpreter reads otherwise, where the program shows signs of being written for it.
 
+use cerisier_image::{DEFAULT_MEM_SIZE, Span};
 use cerisier_isa::Word;
 use rustc_hash::FxHashSet;
 
 use super::evaluate::{Site, Value};
 use super::{Assembler, FrameId};
-use crate::Diagnostic;
 use crate::suggest::USE_DIALECT;
-use crate::syntax::{Doubt, Expr, NodeKind, Tree};
+use crate::syntax::{Doubt, Expr, NodeKind, Size, Tree};
+use crate::{Diagnostic, Dialect, library};
 
 /// These bound the time that the warnings take in a huge program.
 const MAX_USES: usize = 100_000;
 const MAX_OPERATORS: usize = 64;
+/// The Cerise interpreter's own default for `MAX_ADDR`.
+const CERISE_MEM_SIZE: u32 = 524_287;
 
 /// Each use of a doubtful operand, as an index in [`Tree::doubts`].
 #[derive(Default)]
 pub struct Doubts {
     uses: Vec<(usize, Site)>,
     seen: FxHashSet<(usize, Option<FrameId>)>,
+    has_warned_of_size: bool,
 }
 
 impl Doubts {
@@ -45,6 +49,31 @@ impl Assembler<'_> {
                 self.report(warning, site.context.frame);
             }
         }
+    }
+
+    /// Warns, once, that the `MAX_ADDR` or `STK_ADDR` at `span` is not the Cerise interpreter's.
+    pub(super) fn doubt_memory_size(&mut self, span: Span, site: Site) {
+        let is_chosen = self.options.mem_size.is_some()
+            || self.layout.sizes[Size::Memory as usize].is_some()
+            || self.host.is_some();
+        let is_in_library =
+            || self.files.sources.locate(span).is_some_and(|(file, _)| library::is_file_name(file.name()));
+        if self.options.dialect != Dialect::Cerise
+            || is_chosen
+            || self.doubts.has_warned_of_size
+            || is_in_library()
+        {
+            return;
+        }
+        self.doubts.has_warned_of_size = true;
+        let warning = Diagnostic::warning(format!(
+            "`MAX_ADDR` and `STK_ADDR` are {DEFAULT_MEM_SIZE} and {}, but in the Cerise interpreter they are {CERISE_MEM_SIZE} and {}",
+            DEFAULT_MEM_SIZE / 2,
+            CERISE_MEM_SIZE / 2
+        ));
+        let advice =
+            format!("`--mem-size {CERISE_MEM_SIZE}` or `%mem_size {CERISE_MEM_SIZE}` gives its values");
+        self.report(warning.at(span, "").note(advice), site.context.frame);
     }
 
     fn readings_differ(&mut self, Doubt { expr, twin }: Doubt, site: Site) -> Option<Diagnostic> {

@@ -290,8 +290,12 @@ impl Assembler<'_> {
         if let Some(value) = self.host.and_then(|host| host.debug.symbol(text)) {
             return Ok(Value::of(value));
         }
-        let of_dialect = || cerise_builtin(text).filter(|_| self.options.dialect == Dialect::Cerise);
-        match (builtin(text).or_else(of_dialect), text) {
+        let of_dialect = || Some(cerise_builtin(text).filter(|_| self.options.dialect == Dialect::Cerise)?.1);
+        let builtin = builtin(text).or_else(of_dialect);
+        if matches!(builtin, Some(Builtin::MaxAddr | Builtin::StackAddr)) && site.reach == Reach::Constants {
+            self.doubt_memory_size(span, site);
+        }
+        match (builtin, self.tree.name(name)) {
             (Some(Builtin::Code(code)), _) => Ok(Value::of(code)),
             (Some(Builtin::Global), _) => Ok(Value::Global),
             (Some(Builtin::MaxAddr), _) => Ok(self.largest(Size::Memory).map_or(Value::Unknown, Value::of)),

@@ -106,12 +106,11 @@ pub fn builtin(name: &str) -> Option<Builtin> {
     })
 }
 
-/// What `name` also means in the Cerise dialect, if the program does not define it.
-pub fn cerise_builtin(name: &str) -> Option<Builtin> {
-    [("max_addr", Builtin::MaxAddr), ("stk_addr", Builtin::StackAddr)]
-        .into_iter()
-        .find(|(known, _)| *known == name)
-        .map(|(_, builtin)| builtin)
+/// What `name` also means in the Cerise dialect, whose words ignore case, if the program does not define it;
+/// and how that is spelled here.
+pub fn cerise_builtin(name: &str) -> Option<(&'static str, Builtin)> {
+    let mut words = reserved().chain([("wcaptype", Builtin::Code(WordType::Cap.code()))]);
+    words.find(|(known, _)| known.eq_ignore_ascii_case(name))
 }
 
 impl Default for Names {
@@ -241,12 +240,9 @@ impl Assembler<'_> {
                 .note(format!("the Cerisier machine has no {feature}"));
         }
         let error = Diagnostic::error(format!("`{text}` is not defined")).at(span, "").lacking_name(true);
-        if cerise_builtin(text).is_some() {
-            let advice = format!(
-                "did you mean `{}`? The Cerise interpreter has both: {USE_DIALECT}",
-                text.to_ascii_uppercase()
-            );
-            return error.note(advice);
+        if let Some((known, _)) = cerise_builtin(text) {
+            return error
+                .note(format!("did you mean `{known}`? The Cerise interpreter has both: {USE_DIALECT}"));
         }
         // A constant that is waiting for this name would only depend on itself.
         let is_usable = |definition: &&Definition| !matches!(definition.progress, Progress::Started);

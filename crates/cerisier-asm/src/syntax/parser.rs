@@ -259,6 +259,9 @@ impl<'a, 'b> Parser<'a, 'b> {
 
     fn try_form(&mut self, form: Form, rest: &[Spanned], span: Span) -> Result<u32, Diagnostic> {
         self.tokens.prepare(self.builder.line, form.rule, rest)?;
+        if let (Some(expected), Dialect::Cerise) = (form.operands, self.reading.dialect) {
+            self.tokens.split_after_parameters(expected);
+        }
         if form.operands.is_some_and(|expected| !self.tokens.settle(expected)) {
             let error = Diagnostic::error("these operands can be read in more than one way");
             return Err(error.at(span, "").note(ADD_PARENTHESES));

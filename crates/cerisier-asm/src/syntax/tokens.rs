@@ -104,6 +104,25 @@ impl Tokens {
         self.doubtful_commas.is_empty() || !self.has_spaced_minus
     }
 
+    /// Reads `$a - 1` as two operands, as the Cerise interpreter does, if that is the way to have `expected` of them.
+    pub fn split_after_parameters(&mut self, expected: usize) {
+        let mut depth = 0;
+        let is_split = |&index: &usize| {
+            let previous = self.list[index - 1].1;
+            depth += i32::from(previous.opens()) - i32::from(previous.closes());
+            depth == 0 && previous == Token::Parameter && self.list[index].1 == Token::Minus
+        };
+        let minuses: Vec<usize> = (1..self.list.len()).filter(is_split).collect();
+        if !minuses.is_empty() && self.commas + 1 + minuses.len() == expected {
+            for index in minuses.into_iter().rev() {
+                let start = self.list[index].0;
+                self.list.insert(index, (start, Token::Comma, start));
+            }
+            self.commas = expected - 1;
+            self.doubtful_commas.clear();
+        }
+    }
+
     /// Gives all binary operators one precedence, and returns how many there are.
     pub fn flatten(&mut self) -> usize {
         let mut count = 0;

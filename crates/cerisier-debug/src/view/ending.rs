@@ -65,6 +65,9 @@ impl View<'_> {
             Fault::BadEnd { end, .. } if !end.is_negative() => error.note(
                 "bounds can only shrink. The Cerise interpreter lets `subseg` raise the end, but the paper's machine does not",
             ),
+            Fault::AddressOutOfRange { offset, .. } if offset.is_negative() => {
+                error.note("the Cerise interpreter lets `lea` go below 0, but the paper's machine does not")
+            }
             Fault::NotExclusive { holders, .. } => {
                 let shown = holders.iter().take(MAX_LISTED);
                 let shown = shown.map(|(place, word)| format!("{} holds {word}, which overlaps it", place.describe(&self.names)));

@@ -1,4 +1,5 @@
 ; A line end is white space, a `%define` in a macro is file-wide, and a macro may be named as a directive.
+%mem_size 1048576
 %macro setup() %define K 7 %endmacro
 %macro zero(d: reg) mov $d 0 %endmacro
 %setup()
