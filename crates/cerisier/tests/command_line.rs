@@ -185,6 +185,31 @@ fn completions_know_the_options() {
 }
 
 #[test]
+fn each_command_has_a_man_page_with_the_options_of_its_help() {
+    let folder = Folder::new().with("taken", "");
+    folder.run("man man1").exits(0);
+    let help = folder.run("--help").stdout;
+    let listed = help
+        .lines()
+        .skip_while(|line| *line != "Commands:")
+        .skip(1)
+        .map_while(|line| line.split_whitespace().next());
+    let commands: Vec<&str> = listed.filter(|command| *command != "help").collect();
+    assert!(commands.contains(&"prove"), "{help}");
+    for command in commands {
+        let page = folder.text(&format!("man1/cerisier-{command}.1")).replace("\\-", "-");
+        let help = folder.run(&format!("{command} --help")).stdout;
+        for option in help.lines().filter_map(|line| line.strip_prefix("      --")?.split([' ', '[']).next())
+        {
+            assert!(page.contains(&format!("--{option}")), "{command} --{option}");
+        }
+    }
+    assert!(folder.run("man").exits(0).stdout.contains("Exit codes"));
+    assert!(folder.run("lsp --help").stdout.contains("docs/editors.md"));
+    folder.run("man taken").exits(2).says("cannot make `taken`");
+}
+
+#[test]
 fn stripping_keeps_which_enclaves_are_the_programs_own() {
     let source = Folder::project("crates/cerisier/tests/programs/language").text("trusted_code.s");
     let folder = Folder::new().with("own.s", &source).with("unnamed.s", edit(&source, "%define id", "; "));

@@ -10,6 +10,7 @@ mod emu;
 mod export;
 mod id;
 mod lsp;
+mod man;
 mod prove;
 mod test;
 
@@ -31,6 +32,7 @@ pub enum Command {
     Export(export::Export),
     Lsp(lsp::Lsp),
     Completions(completions::Completions),
+    Man(man::Man),
 }
 
 impl Command {
@@ -48,6 +50,7 @@ impl Command {
             Command::Export(command) => command.run(),
             Command::Lsp(command) => command.run(),
             Command::Completions(command) => command.run(),
+            Command::Man(command) => command.run(),
         }
     }
 }
