@@ -61,6 +61,16 @@ fn programs_assemble_and_commands_print_what_is_shown() {
 }
 
 #[test]
+fn the_ci_file_passes_the_tutorials_last_program_and_fails_without_its_fix() {
+    let docs = Folder::project("docs");
+    let (workflow, tutorial) = (docs.text("cerisier.yml"), docs.text("tutorial.md"));
+    let command = workflow.lines().find_map(|line| line.trim().strip_prefix("run: cerisier ")).unwrap();
+    let (_, program) = blocks(&tutorial).filter(|(language, _)| *language == "capasm").last().unwrap();
+    Folder::new().with("counter.s", program).run(command).exits(0);
+    Folder::new().with("counter.s", common::edit(program, "mov r4 0", "")).run(command).exits(1);
+}
+
+#[test]
 fn links_lead_somewhere() {
     for (page, name) in pages() {
         let here = Folder::project(&name).path;
