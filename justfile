@@ -14,6 +14,10 @@ test:
 ci:
     bash .ci/run
 
+# Check that the crates build, test and install from their packages alone
+packages:
+    bash .ci/packages
+
 # Rewrite the snapshots; read `git diff` before keeping them
 snapshots:
     INSTA_UPDATE=always cargo test --workspace

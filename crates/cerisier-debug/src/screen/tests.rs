@@ -9,7 +9,7 @@ use ratatui::backend::TestBackend;
 use super::*;
 
 fn example(name: &str) -> Image {
-    let bytes = std::fs::read(format!("{}/../../asm-examples/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap();
+    let bytes = std::fs::read(format!("{}/src/screen/fixtures/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap();
     assemble(Source::new(name, bytes), &Options::default(), &mut NoIncludes).unwrap().image
 }
 
@@ -34,7 +34,7 @@ fn screen(image: &Image, keys: &str, (width, height): (u16, u16)) -> String {
 
 #[test]
 fn screens_at_80_by_24() {
-    let (soc, bounds) = (example("soc.s"), example("first-steps/bounds.s"));
+    let (soc, bounds) = (example("soc.s"), example("bounds.s"));
     insta::assert_snapshot!("after_einit", screen(&soc, ":goto 24\n vvv", (80, 24)));
     insta::assert_snapshot!("at_a_breakpoint", screen(&soc, "b client.callback\nc\n:why r", (80, 24)));
     insta::assert_snapshot!("help", screen(&soc, "?", (80, 24)));

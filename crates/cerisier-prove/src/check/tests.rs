@@ -29,9 +29,9 @@ fn certificate(image: &Image) -> Certificate {
 }
 
 const SYSTEMS: [&str; 3] = [
-    include_str!("../../../../asm-examples/systems/one_shot.s"),
-    include_str!("../../../../asm-examples/systems/notary.s"),
-    include_str!("../../../../asm-examples/systems/mailbox.s"),
+    include_str!("fixtures/one_shot.s"),
+    include_str!("fixtures/notary.s"),
+    include_str!("fixtures/mailbox.s"),
 ];
 
 #[test]
@@ -54,7 +54,7 @@ fn a_certificate_that_leaves_out_a_node_a_power_or_a_cell_is_rejected() {
 
 #[test]
 fn facts_that_are_too_weak_or_too_strong_are_rejected() {
-    let image = image(include_str!("../../../../asm-examples/systems/stock.s"));
+    let image = image(include_str!("fixtures/stock.s"));
     let whole = certificate(&image);
     let (node, cases) = whole.cases.iter().find(|(node, _)| matches!(node, Node::Part(_))).unwrap();
     let mut weak = whole.clone();
@@ -67,7 +67,7 @@ fn facts_that_are_too_weak_or_too_strong_are_rejected() {
 
 #[test]
 fn the_certificate_of_a_sound_program_does_not_pass_for_its_flawed_twin() {
-    let sound = include_str!("../../../../asm-examples/systems/stock.s");
+    let sound = include_str!("fixtures/stock.s");
     let flawed = sound.replace("require_lt 0 r5", "require_lt -1 r5");
     assert!(!passes(&image(&flawed), &certificate(&image(sound))));
 }
@@ -148,7 +148,7 @@ fn an_enclave_cannot_be_put_out_of_the_adversarys_reach() {
 
 #[test]
 fn a_certificate_cannot_make_its_own_cases_empty() {
-    let sound = include_str!("../../../../asm-examples/systems/stock.s");
+    let sound = include_str!("fixtures/stock.s");
     let flawed = image(&sound.replace("require_lt 0 r5", "require_lt -1 r5"));
     let wrong = forged(&flawed, certificate(&image(sound)));
     let is_rejected = |change: &dyn Fn(&mut Certificate)| {

@@ -2,10 +2,6 @@
 //!
 //! The judging here is written from the manual, and shares no code with the product's.
 
-#[path = "../../cerisier-emu/tests/generate/mod.rs"]
-#[allow(dead_code, reason = "the emulator's tests use the rest")]
-mod generate;
-
 use std::collections::{BTreeMap, HashSet};
 
 use cerisier_asm::{NoIncludes, Options, Source, assemble, disassemble};
@@ -15,6 +11,8 @@ use cerisier_emu::{Change, Limits, Machine, Place, Step};
 use cerisier_image::{Contract, Image, KeyUse, State};
 use cerisier_isa::{Instr, Perm, Reg, Word, overlap};
 use fastrand::Rng;
+
+use crate::generate;
 
 const LIMITS: Limits = Limits::DEFAULT;
 const STEPS: u64 = 400;

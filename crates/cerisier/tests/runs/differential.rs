@@ -1,12 +1,12 @@
 //! The fast loop cannot be told from `step`.
 
-mod generate;
-
 use std::ops::ControlFlow;
 
 use cerisier_emu::{Limits, Machine, Place, Step, Taken};
 use cerisier_isa::{Instr, Operand, Reg};
 use fastrand::Rng;
+
+use crate::generate;
 
 const PROGRAMS: u64 = 15_000;
 

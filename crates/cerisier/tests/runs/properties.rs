@@ -1,11 +1,11 @@
 //! What holds of every step of every program, tried on seeded random ones.
 
-mod generate;
-
 use std::collections::HashSet;
 
 use cerisier_emu::{Limits, Machine, Place, Status, Step};
 use cerisier_isa::{Instr, Opcode, Perm};
+
+use crate::generate;
 
 const PROGRAMS: u64 = 3000;
 
