@@ -25,6 +25,13 @@ pub struct Finding {
 }
 
 impl Finding {
+    /// Says in the first line, which is all that some editors show, which program this is about.
+    pub fn name_program(&mut self, root: &Path) {
+        let name = root.file_name().unwrap_or_default().display();
+        self.message
+            .insert_str(self.message.find('\n').unwrap_or(self.message.len()), &format!(" (in {name})"));
+    }
+
     /// An editor that takes no related places gets them in the message.
     pub fn to_json(&self, client: &Client) -> Value {
         let (mut message, mut related) = (self.message.clone(), Vec::new());

@@ -70,7 +70,7 @@ impl Programs {
     }
 
     /// Forgets what is known of each program whose files are no longer as it saw them. Gives whether there was one.
-    pub fn drop_stale(&mut self, workspace: &Workspace) -> bool {
+    fn drop_stale(&mut self, workspace: &Workspace) -> bool {
         let is_stale = |program: &&mut Program| program.is_current && !program.inputs.are_current(workspace);
         let stale: Vec<_> = self.by_root.values_mut().filter(is_stale).collect();
         let has_stale = !stale.is_empty();
@@ -78,8 +78,20 @@ impl Programs {
         has_stale
     }
 
-    /// Assembles what has changed, and starts its proof.
-    pub fn update(&mut self, workspace: &Workspace) {
+    /// Brings each program up to date.
+    pub fn refresh(&mut self, workspace: &mut Workspace) {
+        if self.drop_stale(workspace) {
+            self.regroup(workspace);
+        }
+        if self.update(workspace) {
+            self.regroup(workspace);
+            self.update(workspace);
+        }
+    }
+
+    /// Assembles what has changed, and starts its proof. Gives whether a program has gained or lost a file.
+    fn update(&mut self, workspace: &Workspace) -> bool {
+        let mut has_other_files = false;
         for (root, program) in self.by_root.iter_mut().filter(|(_, program)| !program.is_current) {
             let mut reader = Reader::new(workspace);
             let (image, errors) = check(workspace, root, &mut reader);
@@ -91,9 +103,12 @@ impl Programs {
                 self.jobs += 1;
                 program.job = Some(prove(self.events.clone(), root, self.jobs, image, outline.sources));
             }
-            program.files = reader.files.into_keys().chain([canonical(root)]).collect();
+            let files = reader.files.into_keys().chain([canonical(root)]).collect();
+            has_other_files |= !program.files.is_empty() && program.files != files;
+            program.files = files;
             (program.inputs, program.errors, program.is_current) = (reader.inputs, errors, true);
         }
+        has_other_files
     }
 
     pub fn receive(&mut self, workspace: &Workspace, Verdicts { root, job, sources, remarks }: Verdicts) {
@@ -102,6 +117,9 @@ impl Programs {
         let Some(program) = self.by_root.get_mut(&root).filter(is_awaited) else { return };
         let remarks = remarks.iter().map(|(remark, severity)| (remark, *severity));
         program.verdicts = convert(&Locator::new(workspace, &sources), &root, remarks);
+        // Another program may include the same file, and have other verdicts on its lines.
+        let included = program.verdicts.iter_mut().filter(|(path, _)| **path != root);
+        included.flat_map(|(_, findings)| findings).for_each(|finding| finding.name_program(&root));
     }
 
     /// All that the editor should show, by URI. Each open file has an entry.
@@ -124,10 +142,14 @@ impl Programs {
 
 /// The URIs for what the program of `root` finds in the file that it read by `path`.
 ///
-/// Another link to that file may be another program, with other verdicts. It gets them only if it is part of this one.
+/// Another link to that file may be another program, with other verdicts. It gets them only if it is part of this one,
+/// and its buffer has the text that was read.
 fn shown_at(workspace: &Workspace, root: &Path, path: &Path) -> Vec<String> {
-    let file = canonical(path);
-    let open = workspace.documents.values().filter(|document| document.file == file && document.root == root);
+    let read = workspace.document(path);
+    let open = workspace.documents.values().filter(|document| {
+        document.root == root
+            && read.is_some_and(|read| read.file == document.file && read.text == document.text)
+    });
     let uris: Vec<String> = open.map(|document| document.uri.clone()).collect();
     if !uris.is_empty() {
         return uris;

@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use cerisier_asm::{Boot, Dialect, Options};
+use cerisier_asm::{Boot, Dialect, Options, Original};
 use serde::Deserialize;
 
 const FILE_NAME: &str = "cerisier.json";
@@ -49,9 +49,9 @@ impl Settings {
         let mut settings = self.clone();
         let Some(path) = project_files(file).find(|path| path.is_file()) else { return Ok(settings) };
         let home = path.parent().unwrap_or(&path);
-        let text = fs::read(&path).map_err(|error| error.to_string());
-        let project =
-            text.and_then(|text| serde_json::from_slice::<Project>(&text).map_err(|error| error.to_string()));
+        let text = fs::read(&path).map(|bytes| Original::decode(&bytes)).map_err(|error| error.to_string());
+        let project = text
+            .and_then(|text| serde_json::from_str::<Project>(text.text()).map_err(|error| error.to_string()));
         let project = project.map_err(|reason| format!("cannot use `{}`: {reason}", path.display()))?;
         settings.options.defines.extend(project.defines);
         settings.folders.extend(project.include.iter().map(|folder| home.join(folder)));

@@ -206,10 +206,7 @@ impl<W: Write> Server<W> {
     /// Brings each program up to date, and publishes whatever differs from what the editor shows.
     fn refresh(&mut self) -> io::Result<()> {
         let Some(client) = self.client.as_ref().filter(|_| !self.is_shut_down) else { return Ok(()) };
-        if self.programs.drop_stale(&self.workspace) {
-            self.programs.regroup(&mut self.workspace);
-        }
-        self.programs.update(&self.workspace);
+        self.programs.refresh(&mut self.workspace);
         let mut wanted = self.programs.findings(&self.workspace);
         self.published.keys().for_each(|uri| _ = wanted.entry(uri.clone()).or_default());
         for (uri, findings) in wanted {

@@ -75,6 +75,10 @@ impl Workspace {
         }
         let candidates = self.neighbours(path).paths;
         let mut chain = vec![path.to_owned()];
+        // No source names its register file.
+        if settings.regfile.is_some_and(|regfile| canonical(&regfile) == file) {
+            chain.extend(candidates.iter().find(|other| includes(other)).cloned());
+        }
         while chain.len() <= MAX_INCLUDERS
             && let Some(name) = chain[chain.len() - 1].file_name().and_then(|name| name.to_str())
             && let Some(includer) = candidates
@@ -121,7 +125,7 @@ impl Workspace {
         match self.document(path) {
             Some(document) => document.text.contains(&quoted),
             None => read(path, MAX_INCLUDER_BYTES)
-                .is_ok_and(|bytes| String::from_utf8_lossy(&bytes).contains(&quoted)),
+                .is_ok_and(|bytes| Original::decode(&bytes).text().contains(&quoted)),
         }
     }
 

@@ -186,9 +186,72 @@ fn a_rename_that_cannot_be_whole_is_refused() {
         (("cerisier.json", r#"{ "defines": ["N=7"] }"#), "define `N=7`"),
         (("b.s", "%include \"k.s\"\nN: mov r1 K"), "clash"),
         (("b.s", "%include \"k.s\"\nmov r1 (K"), "b.s:2"),
+        (("b.s", "%include \"k.s\"\n%if 0\n%scope s\nN: mov r1 K\n%endscope\n%endif"), "clash"),
         (("b.s", "%if 0\n%include \"k.s\"\n%endif"), "only with other options"),
     ] {
         let refusal = rename(&[("k.s", "%define K 1\nmov r1 K"), other], [0, 8]).unwrap_err();
         assert!(refusal.contains(reason), "{other:?}: {refusal}");
     }
+}
+
+#[test]
+fn a_rename_is_refused_where_other_options_or_a_broken_project_hide_a_use() {
+    let shared = ("k.s", "%define K 1\n%macro get()\nmov r1 K\n%endmacro\nget");
+    let user = ("sub/b.s", "%include \"../k.s\"\nmov r1 K");
+    for (others, reason) in [
+        ([user, ("sub/cerisier.json", "{,}")], "cannot tell whether"),
+        ([("b.s", "%if 0\n%include \"mid.s\"\nmov r1 K\n%endif"), ("mid.s", "%include \"k.s\"")], "b.s:3"),
+        (
+            [user, ("b.s", "%include \"k.s\"\n%scope s\nK:\n%if 0\nget\n%endif\n%endscope")],
+            "may mean another",
+        ),
+    ] {
+        let refusal = rename(&[shared, others[0], others[1]], [0, 8]).unwrap_err();
+        assert!(refusal.contains(reason), "{others:?}: {refusal}");
+    }
+}
+
+#[test]
+fn a_name_that_is_also_a_word_of_the_language_can_be_renamed() {
+    for (name, text) in [
+        ("end", "@: halt\n%invariant end(pc) > @"),
+        ("mem", "@: halt\n%invariant mem[@] > 0"),
+        ("value", "@: halt\n%macro m(a: value)\nmov r1 @\n%endmacro"),
+    ] {
+        assert_eq!(rename(&[("a.s", &text.replace('@', name))], [0, 0]), Ok(vec![text.replace('@', "N")]));
+    }
+}
+
+#[test]
+fn a_file_joins_and_leaves_a_program_as_its_include_is_typed() {
+    let (folder, include) = (Folder::new(), "%include \"k.s\"");
+    let mut editor = Editor::start(&folder.path);
+    editor.open("a.s", "\ntop: halt");
+    editor.open("k.s", "mov r1 top");
+    for (columns, text, errors) in [([0, 0], "", 1), ([0, 0], include, 0), ([0, 99], "", 1)] {
+        editor.edit("a.s", 0, columns, text);
+        assert_eq!(editor.shown().len(), errors, "{text}");
+    }
+}
+
+#[test]
+fn a_register_file_is_checked_as_one() {
+    let folder =
+        Folder::new().with("cerisier.json", "\u{feff}{ \"regfile\": \"boot.reg\" }").with("a.s", "go: halt");
+    let mut editor = Editor::start(&folder.path);
+    editor.open("boot.reg", "r1 := go");
+    assert_eq!(editor.shown(), BTreeMap::new());
+}
+
+#[test]
+#[cfg(unix)]
+fn a_verdict_in_an_include_names_its_program_and_skips_a_link_with_other_text() {
+    let folder = Folder::new().with("a.s", "%include \"link.s\"").with("body.s", PROGRAM).with("k.s", SAFE);
+    std::os::unix::fs::symlink("body.s", folder.path.join("link.s")).unwrap();
+    let mut editor = Editor::start(&folder.path);
+    editor.open("link.s", PROGRAM);
+    editor.open("body.s", &PROGRAM.replace("r1 K", "r1 9"));
+    editor.wait_for("link.s", "proved for every adversary (in a.s)");
+    let body = editor.uri("body.s");
+    assert!(!editor.shown().get(&body).into_iter().flatten().any(|line| line.contains(PROVED)));
 }

@@ -15,13 +15,7 @@ pub fn decode(bytes: Vec<u8>) -> Result<String, &'static str> {
         return Err("it is UTF-32; save it as UTF-8");
     }
     let text = unicode(&bytes);
-    let is_clean = |byte: u8| matches!(byte, b' '..=b'~' | b'\n' | b'\t');
-    // Not `all`: without an early exit, this vectorises.
-    let mut text = if text.bytes().fold(true, |clean, byte| clean & is_clean(byte)) {
-        text.into_owned()
-    } else {
-        clean(&text, |_| {})?
-    };
+    let mut text = if is_clean(&text) { text.into_owned() } else { clean(&text, |_| {})? };
     if !text.ends_with('\n') {
         text.push('\n');
     }
@@ -47,8 +41,10 @@ impl Original {
     /// Of the text of an editor's buffer.
     pub fn new(text: String) -> Original {
         let mut changes = Vec::new();
-        // A binary file has no spans to place.
-        _ = clean(&text, |change| changes.push(change));
+        if !is_clean(&text) {
+            // A binary file has no spans to place.
+            _ = clean(&text, |change| changes.push(change));
+        }
         Original { text, changes }
     }
 
@@ -80,6 +76,11 @@ impl Original {
         let passed = self.changes.partition_point(|change| change.original.end <= offset);
         self.changes[..passed].last().map_or(offset, |last| last.clean.end + offset - last.original.end)
     }
+}
+
+fn is_clean(text: &str) -> bool {
+    // Not `all`: without an early exit, this vectorises.
+    text.bytes().fold(true, |clean, byte| clean & matches!(byte, b' '..=b'~' | b'\n' | b'\t'))
 }
 
 fn unicode(bytes: &[u8]) -> Cow<'_, str> {
