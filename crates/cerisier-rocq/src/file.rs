@@ -5,7 +5,7 @@ use std::fmt::Write;
 use std::ops::Range;
 
 use cerisier_asm::{Diagnostic, Form, Symbolic};
-use cerisier_image::{Identity, Image, Span};
+use cerisier_image::{Image, Span};
 use cerisier_isa::{Opcode, Perm};
 
 use crate::comments::{above, comment};
@@ -66,21 +66,22 @@ impl<'a> File<'a> {
                 .entry((identity.range.start, identity.range.end))
                 .or_insert_with(|| Some(&*identity.name));
         }
-        for Identity { range, .. } in image.identities().into_iter().chain(image.own_enclaves()) {
-            identities.entry((range.start, range.end)).or_default();
-        }
         let (labels, (names, defined, text, errors)) = (Labels::new(image, ranges), Default::default());
         File { image, forms, identities, labels, names, defined, text, nesting: 0, errors }
     }
 
     pub fn write(mut self, ranges: &[Range<u32>]) -> Result<String, Vec<Diagnostic>> {
+        // Names that clash are numbered in this order, and users' proofs depend on the numbers.
+        let all = self.image.identities().into_iter().chain(self.image.own_enclaves());
+        let all: Vec<(u32, u32)> = all.map(|identity| (identity.range.start, identity.range.end)).collect();
+        all.iter().for_each(|&bounds| _ = self.identities.entry(bounds).or_default());
         ranges.iter().for_each(|range| _ = self.words(range));
         let mut exported = BTreeSet::new();
         for range in ranges {
             let inside = self.identities.range((range.start.saturating_sub(1), 0)..=(range.end, u32::MAX));
             exported.extend(inside.map(|(bounds, _)| *bounds).filter(|(_, end)| *end <= range.end));
         }
-        for (base, end) in exported {
+        for (base, end) in all.into_iter().filter(|bounds| exported.contains(bounds)) {
             _ = self.identity(&(base..end)).map_err(|refusal| self.refuse(base + 1, refusal));
         }
         if !self.errors.is_empty() {

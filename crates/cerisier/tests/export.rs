@@ -39,6 +39,14 @@ fn a_capability_names_labels_outside_the_range_too() {
 }
 
 #[test]
+fn an_enclave_that_a_table_completes_is_numbered_after_those_that_the_source_computes() {
+    let source = "%scope s\na: #0\nhalt\ntable: #identity(a, table)\nb: #0\nfail\nend: #0\n%expect r1 != identity(b, end)\n%endscope";
+    let text = export(source, "").exits(0).stdout;
+    assert!(text.contains("(* [3, 5) *)\n  Definition s_identity2 "), "{text}");
+    assert!(text.contains("(* [0, 3) *)\n  Definition s_identity3 "), "{text}");
+}
+
+#[test]
 fn what_cannot_be_exported_is_an_error_on_its_line() {
     let source = "%mem_size 3000000\n%define NEXT RW + 1\nmul r1 2 3\nmov r1 NEXT\n(RW, 0, 2000000, 0)\n[S, 0, 1000, 0]\nhalt";
     insta::assert_snapshot!(export(source, "").exits(2).stderr);
