@@ -44,6 +44,11 @@ impl Settings {
         Settings { options, folders, ..Settings::default() }
     }
 
+    /// The same, with a register file that is read anew whenever it changes. It replaces that of the options.
+    pub fn with_regfile(self, path: PathBuf) -> Settings {
+        Settings { regfile: Some(path), ..self }
+    }
+
     /// These, with what the nearest `cerisier.json` above `file` adds.
     pub(crate) fn for_file(&self, file: &Path) -> Result<Settings, String> {
         let mut settings = self.clone();
@@ -64,7 +69,7 @@ impl Settings {
         }
         let placed = |path: Option<PathBuf>| path.map(|path| home.join(path));
         Ok(Settings {
-            regfile: placed(project.regfile),
+            regfile: placed(project.regfile).or(settings.regfile),
             main: placed(project.main),
             home: Some(home.into()),
             ..settings

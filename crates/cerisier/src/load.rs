@@ -167,10 +167,13 @@ impl SourceOptions {
     /// The same options, for the files of an editor that belong to no project.
     pub fn settings(&self) -> Result<Settings> {
         let options = self.options(&mut self.files())?;
-        Ok(Settings::new(
-            options,
-            self.folders.iter().filter_map(|folder| std::path::absolute(folder).ok()).collect(),
-        ))
+        let folders = self.folders.iter().filter_map(|folder| std::path::absolute(folder).ok());
+        let settings = Settings::new(options, folders.collect());
+        // A pipe can be read only once, and the options hold what it gave.
+        Ok(match self.regfile.as_ref().filter(|path| path.is_file()) {
+            Some(path) => settings.with_regfile(std::path::absolute(path)?),
+            None => settings,
+        })
     }
 
     pub fn files(&self) -> Files<'_> {

@@ -255,3 +255,16 @@ fn a_verdict_in_an_include_names_its_program_and_skips_a_link_with_other_text() 
     let body = editor.uri("body.s");
     assert!(!editor.shown().get(&body).into_iter().flatten().any(|line| line.contains(PROVED)));
 }
+
+#[test]
+fn a_verdict_follows_the_register_file_of_the_command_line() {
+    let folder = Folder::new().with("k.s", SAFE).with("boot.reg", "r5 := 0");
+    let mut editor =
+        Editor::connect_with(&folder.path, &["--regfile", folder.path.join("boot.reg").to_str().unwrap()]);
+    editor.initialize(json!({}));
+    editor.open("a.s", PROGRAM);
+    editor.wait_for("a.s", PROVED);
+    folder.write("boot.reg", "r5 := (RW, x, x + 1, x)");
+    assert!(!editor.shown().values().flatten().any(|line| line == PROVED));
+    editor.wait_for("a.s", "refuted");
+}

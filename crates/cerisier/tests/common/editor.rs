@@ -37,8 +37,14 @@ impl Editor {
 
     /// Starts the server, and says nothing to it.
     pub fn connect(folder: &Path) -> Editor {
+        Editor::connect_with(folder, &[])
+    }
+
+    /// The same, with options for the command.
+    pub fn connect_with(folder: &Path, options: &[&str]) -> Editor {
         let mut server = Command::new(env!("CARGO_BIN_EXE_cerisier"))
             .arg("lsp")
+            .args(options)
             .stdin(Stdio::piped())
             .stdout(Stdio::piped())
             .spawn()
