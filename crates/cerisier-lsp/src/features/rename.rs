@@ -7,8 +7,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use cerisier_asm::{Class, ItemKind, highlight};
+use cerisier_asm::{Class, ItemKind, Outline, highlight};
 use cerisier_image::Span;
+use cerisier_isa::Word;
 use lsp_types::TextEdit;
 use serde_json::{Value, json};
 
@@ -63,8 +64,10 @@ pub fn rename(query: &Query, params: Value) -> Answer {
     for program in &plan.programs {
         program.check_defines(workspace, name)?;
         program.check_free_under_any_options(name)?;
-        if meaning(Reader::with_drafts(workspace, &drafts), &program.root)?
-            != meaning(Reader::new(workspace), &program.root)?
+        let mut renamed = Reader::with_drafts(workspace, &drafts);
+        let outline = renamed.outline(&program.root).map_err(Refusal::failed)?;
+        if !links(&outline).eq(links(&program.outline))
+            || words(renamed, &program.root)? != words(Reader::new(workspace), &program.root)?
         {
             return Err(Refusal::failed(format!(
                 "`{name}` would clash with another name, and change what `{}` means",
@@ -113,15 +116,15 @@ fn plan<'a>(query: &Query<'a>, span: Span) -> Result<Plan<'a>, Refusal> {
     Ok(Plan { name, places, programs })
 }
 
-/// What a rename must leave as it is: what each name refers to, and the words or else the number of errors.
-fn meaning(mut reader: Reader, root: &Path) -> Result<impl PartialEq + use<>, Refusal> {
-    let outline = reader.outline(root).map_err(Refusal::failed)?;
-    let links: Vec<usize> = outline.mentions.iter().map(|mention| mention.item).collect();
-    let words = match reader.assemble(root).map_err(Refusal::failed)? {
-        Ok(assembly) => {
-            Ok(assembly.image.words().map(|(addr, word)| (addr, word.clone())).collect::<Vec<_>>())
-        }
+/// What each name refers to.
+fn links(outline: &Outline) -> impl Iterator<Item = usize> {
+    outline.mentions.iter().map(|mention| mention.item)
+}
+
+/// The words of a program, or else the number of its errors.
+fn words(mut reader: Reader, root: &Path) -> Result<Result<Vec<(u32, Word)>, usize>, Refusal> {
+    Ok(match reader.assemble(root).map_err(Refusal::failed)? {
+        Ok(assembly) => Ok(assembly.image.words().map(|(addr, word)| (addr, word.clone())).collect()),
         Err(report) => Err(report.diagnostics().len()),
-    };
-    Ok((links, words))
+    })
 }
