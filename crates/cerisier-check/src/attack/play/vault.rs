@@ -211,20 +211,21 @@ impl<'a> Vault<'a> {
     /// Makes `word`, or else finds what has most likely taken its place since the plan was made, or else makes one with
     /// its bounds that grants nothing.
     pub fn obtain_nearest(&mut self, word: &Word) -> Option<Item> {
-        let nearest =
-            self.obtain(word).or_else(|| {
-                let wanted = word.fields()?;
-                let likeness =
-                    |held: &Held| {
-                        let cap = held.word.fields().filter(|_| held.word.word_type() == word.word_type())?;
-                        let same_otype = word.as_sealed().is_some() && held.word.otype() == word.otype();
-                        // Of the words that one routine seals, the bounds usually say what each is about, and the address what it says.
-                        (same_otype || (cap.range() == wanted.range() && cap.perm == wanted.perm))
-                            .then_some((same_otype, cap.end == wanted.end, cap.base == wanted.base))
-                    };
-                let alike = self.held.iter().filter_map(|held| Some((likeness(held)?, held.value)));
-                alike.max().map(|(_, value)| Item::Value(value))
-            });
-        nearest.or_else(|| self.obtain(&Cap { perm: Perm::O, ..word.as_cap()? }.into()))
+        self.obtain(word)
+            .or_else(|| self.most_like(word).map(Item::Value))
+            .or_else(|| self.obtain(&Cap { perm: Perm::O, ..word.as_cap()? }.into()))
+    }
+
+    /// Of the words that one routine seals, the bounds usually say what each is about, and the address what it says.
+    fn most_like(&self, word: &Word) -> Option<Value> {
+        let wanted = word.fields()?;
+        let likeness = |held: &Held| {
+            let cap = held.word.fields().filter(|_| held.word.word_type() == word.word_type())?;
+            let same_otype = word.as_sealed().is_some() && held.word.otype() == word.otype();
+            let is_alike = same_otype || (cap.range() == wanted.range() && cap.perm == wanted.perm);
+            is_alike.then_some((same_otype, cap.end == wanted.end, cap.base == wanted.base))
+        };
+        let alike = self.held.iter().filter_map(|held| Some((likeness(held)?, held.value)));
+        alike.max().map(|(_, value)| value)
     }
 }
