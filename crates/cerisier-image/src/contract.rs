@@ -52,6 +52,23 @@ pub enum Contract {
         /// What holds.
         condition: Condition,
     },
+    /// `%assert`: holds whenever trusted code is about to run the word at an address.
+    Assert {
+        /// The address.
+        addr: u32,
+        /// What holds.
+        condition: Condition,
+    },
+}
+
+/// `%hint`: a fact that is offered to the prover. It is no contract, and a run ignores it.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Hint {
+    /// With an address, it holds whenever trusted code is about to run that; else whenever untrusted code has control.
+    pub at: Option<u32>,
+    /// What holds.
+    pub condition: Condition,
 }
 
 /// What each of an enclave's two otypes is for.
@@ -114,7 +131,8 @@ impl Contract {
         match self {
             Contract::Invariant(condition)
             | Contract::Seals { condition, .. }
-            | Contract::Stable { condition, .. } => Some(condition),
+            | Contract::Stable { condition, .. }
+            | Contract::Assert { condition, .. } => Some(condition),
             Contract::Private(_) => None,
         }
     }
@@ -124,7 +142,7 @@ impl Contract {
         match self {
             Contract::Seals { identity, .. } => Some(identity),
             Contract::Stable { identity, .. } => identity.as_ref(),
-            Contract::Invariant(_) | Contract::Private(_) => None,
+            Contract::Invariant(_) | Contract::Private(_) | Contract::Assert { .. } => None,
         }
     }
 
@@ -141,10 +159,12 @@ impl Contract {
             Contract::Seals { key: KeyUse::Encryption, .. } => "encrypts",
             Contract::Private(_) => "private",
             Contract::Stable { .. } => "stable",
+            Contract::Assert { .. } => "assert",
         }
     }
 
-    /// The directive that states it: exactly, or with `names` for long integers.
+    /// The directive that states it: exactly, or with `names` for long integers. That of an `%assert` belongs just
+    /// before the word at its address.
     pub fn directive(&self, names: Option<&Names>) -> String {
         let shown = |int: &Int| names.map_or_else(|| int.to_string(), |names| names.int(int).to_string());
         let identity = self.identity().map_or(String::new(), |identity| format!("{}: ", shown(identity)));
@@ -153,6 +173,19 @@ impl Contract {
             _ => self.condition().map_or(String::new(), |condition| condition.text(names)),
         };
         format!("%{} {identity}{rest}", self.kind())
+    }
+}
+
+impl Hint {
+    /// `%hint at ADDRESS: condition`, or `%hint condition` without an address.
+    pub fn new(at: Option<u32>, condition: Condition) -> Hint {
+        Hint { at, condition }
+    }
+
+    /// The directive that states it: exactly, or with `names` for long integers.
+    pub fn directive(&self, names: Option<&Names>) -> String {
+        let at = self.at.map_or(String::new(), |addr| format!("at {addr}: "));
+        format!("%hint {at}{}", self.condition.text(names))
     }
 }
 

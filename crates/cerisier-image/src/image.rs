@@ -5,7 +5,7 @@ use std::ops::Range;
 use cerisier_isa::{ArithError, Cap, Int, MAX_OTYPE, Perm, Reg, Word, hash};
 use serde::{Deserialize, Serialize};
 
-use crate::{Adversary, Clause, Contract, DebugInfo, Expectation, Identity, Origin};
+use crate::{Adversary, Clause, Contract, DebugInfo, Expectation, Hint, Identity, Origin};
 
 /// `AddrMax` unless a program or a flag sets it.
 pub const DEFAULT_MEM_SIZE: u32 = 1 << 20;
@@ -39,6 +39,8 @@ pub struct Image {
     /// Without their names. `None` until they are fixed: then they follow from the identities.
     #[serde(default)]
     pub(crate) own_enclaves: Option<Vec<Identity>>,
+    #[serde(default)]
+    pub(crate) hints: Vec<Clause<Hint>>,
 }
 
 /// Words at consecutive addresses.
@@ -71,6 +73,7 @@ impl Image {
             enclave_counter: 0,
             kept_identities: Vec::new(),
             own_enclaves: None,
+            hints: Vec::new(),
         }
     }
 
@@ -82,6 +85,16 @@ impl Image {
     /// Sets a register at boot.
     pub fn set_register(&mut self, reg: Reg, word: Word) {
         self.registers[reg.index()] = word;
+    }
+
+    /// What the program offers to the prover.
+    pub fn hints(&self) -> &[Clause<Hint>] {
+        &self.hints
+    }
+
+    /// Replaces the hints. That changes no word, identity or meaning.
+    pub fn set_hints(&mut self, hints: Vec<Clause<Hint>>) {
+        self.hints = hints;
     }
 
     /// Adds a word.
@@ -135,7 +148,7 @@ impl Image {
         self.debug.labels.retain(|label| label.addr == range.start || !range.contains(&label.addr));
     }
 
-    /// A copy without symbols and source. What the program does, contracts included, stays.
+    /// A copy without symbols and source. What the program does, contracts and hints included, stays.
     pub fn stripped(&self) -> Image {
         fn unplaced<T: Clone>(clause: &Clause<T>) -> Clause<T> {
             Clause { item: clause.item.clone(), span: None }
@@ -149,6 +162,7 @@ impl Image {
             debug: DebugInfo::default(),
             kept_identities: self.unmentioned_identities(),
             own_enclaves: self.own_enclaves.clone(),
+            hints: self.hints.iter().map(unplaced).collect(),
             ..*self
         }
     }

@@ -21,8 +21,8 @@ mod source;
 mod trust;
 mod validate;
 
-pub use condition::{Condition, Field, State, Term};
-pub use contract::{Adversary, Clause, Contract, Expectation, KeyUse, Outcome};
+pub use condition::{Binder, Condition, Excess, Field, Ghost, SealedSet, State, Term};
+pub use contract::{Adversary, Clause, Contract, Expectation, Hint, KeyUse, Outcome};
 pub use debug_info::{Constant, DebugInfo, Expansion, Identity, Label, Origin};
 pub use format::{FORMAT_VERSION, ImageError};
 pub use identity::could_be_identity;

@@ -3,7 +3,7 @@
 use cerisier_isa::hash::BLOCK_BITS;
 use cerisier_isa::{MAX_OTYPE, Reg, Word};
 
-use crate::{Adversary, Contract, DebugInfo, Identity, Image, Span, is_printable};
+use crate::{Adversary, Contract, DebugInfo, Hint, Identity, Image, Span, Term, is_printable};
 
 /// Macros and includes each nest this deep at most.
 const MAX_EXPANSION_DEPTH: u16 = 512;
@@ -36,6 +36,7 @@ impl Image {
         let mut words = self.registers.iter().chain(self.words().map(|(_, word)| word));
         require(words.all(|word| self.admits(word)), "a capability reaches past the machine's limits")?;
         self.validate_contracts()?;
+        self.validate_conditions()?;
         self.debug.validate(self.addr_max)
     }
 
@@ -49,10 +50,34 @@ impl Image {
             if let Contract::Private(range) = &clause.item {
                 require(ordered(&[range.start, range.end]), "a private region's bounds are out of order")?;
             }
+            if let Contract::Assert { addr, .. } = clause.item {
+                require(addr < self.addr_max, "an assertion lies past the end of memory")?;
+            }
         }
         let spans = self.contracts.iter().map(|clause| clause.span);
         let spans = spans.chain(self.expectations.iter().map(|clause| clause.span));
+        let spans = spans.chain(self.hints.iter().map(|clause| clause.span));
         self.debug.validate_spans(spans.chain(self.adversary.iter().map(|clause| clause.span)).flatten())
+    }
+
+    fn validate_conditions(&self) -> Verdict {
+        let judged = self.contracts.iter().filter_map(|clause| clause.item.condition());
+        let judged = judged.chain(self.expectations.iter().filter_map(|clause| clause.item.condition()));
+        let mut terms = judged.clone().flat_map(|condition| condition.terms());
+        require(!terms.any(|term| matches!(term, Term::Ghost(_))), "only a hint may read the ghost state")?;
+        for Hint { at, condition } in self.hints.iter().map(|clause| &clause.item) {
+            require(at.is_none_or(|addr| addr < self.addr_max), "a hint lies past the end of memory")?;
+            let is_allowed = |term: &Term| match term {
+                Term::It | Term::Old | Term::Steps | Term::SealingOType => false,
+                Term::Reg(_) => at.is_some(),
+                _ => true,
+            };
+            require(condition.terms().iter().all(is_allowed), "a hint reads what no hint may")?;
+        }
+        let all = judged.chain(self.hints.iter().map(|clause| &clause.item.condition));
+        let mut binders = all.flat_map(|condition| condition.terms()).filter_map(Term::binder);
+        let is_name = |name: &str| !name.is_empty() && name.chars().all(is_printable);
+        require(binders.all(|binder| is_name(binder.name())), "a variable has no printable name")
     }
 }
 

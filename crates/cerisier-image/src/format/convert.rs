@@ -4,12 +4,12 @@ use std::borrow::Cow;
 
 use cerisier_isa::{Int, Operator, Reg};
 
-use super::v3::{self as stored, FirstTerm};
+use super::v4::{self as stored, FirstTerm};
 use crate::identity::unnamed;
 use crate::image::Segment;
 use crate::{
-    Adversary, Clause, Condition, Constant, Contract, DebugInfo, Expansion, Expectation, Field, Identity,
-    Image, KeyUse, Label, Origin, Outcome, SourceFile, Sources, Span, Term,
+    Adversary, Binder, Clause, Condition, Constant, Contract, DebugInfo, Expansion, Expectation, Field,
+    Ghost, Hint, Identity, Image, KeyUse, Label, Origin, Outcome, SealedSet, SourceFile, Sources, Span, Term,
 };
 
 /// Converts an enum both ways by the names of its variants, whatever their order.
@@ -37,6 +37,8 @@ macro_rules! by_name {
 
 by_name!(KeyUse: Encryption Signing);
 by_name!(Outcome: Halted Failed Limit Violated);
+by_name!(SealedSet: OType Signed Encrypted);
+by_name!(Ghost: Private Readonly Claimed Unshared Owned Given Safe Keys CanSeal CanUnseal Ours Closure);
 by_name!(Field: Perm Base End Addr OType WType);
 by_name!(Operator: Add Sub Mul Div Rem Mod Concat Shl Shr And Or Xor Eq Ne Lt Le Gt Ge);
 
@@ -62,6 +64,9 @@ impl<'a> From<&'a Image> for stored::Image<'a> {
             enclave_counter: image.enclave_counter,
             kept_identities: store_identities(&image.kept_identities),
             own_enclaves: image.own_enclaves.as_deref().map(store_identities),
+            hints: all(&image.hints, |clause| {
+                store_clause(clause, |hint| (hint.at, store_terms(&hint.condition)))
+            }),
         }
     }
 }
@@ -77,7 +82,9 @@ impl stored::Image<'_> {
             enclave_counter,
             kept_identities,
             own_enclaves,
+            hints,
         } = self;
+        let hint = |(at, terms)| Some(Hint::new(at, open_terms(terms)?));
         let adversary = |[base, code_end, end]: [u32; 3]| Some(Adversary { base, code_end, end });
         Some(Image {
             addr_max: boot.addr_max,
@@ -95,6 +102,7 @@ impl stored::Image<'_> {
             enclave_counter,
             kept_identities: open_identities(kept_identities),
             own_enclaves: own_enclaves.map(open_identities),
+            hints: hints.into_iter().map(|clause| open_clause(clause, hint)).collect::<Option<_>>()?,
         })
     }
 }
@@ -129,6 +137,7 @@ fn store_contract(contract: &Contract) -> stored::Contract {
         Contract::Seals { identity, key, condition } => {
             stored::Contract::Seals(identity.clone(), (*key).into(), store_terms(condition))
         }
+        Contract::Assert { addr, condition } => stored::Contract::Assert(*addr, store_terms(condition)),
         Contract::Private(range) => stored::Contract::Private(range.start, range.end),
         Contract::Stable { identity, condition } => {
             stored::Contract::Stable(identity.clone(), store_terms(condition))
@@ -142,6 +151,7 @@ fn open_contract(contract: stored::Contract) -> Option<Contract> {
         stored::Contract::Seals(identity, key, terms) => {
             Contract::Seals { identity, key: key.into(), condition: open_terms(terms)? }
         }
+        stored::Contract::Assert(addr, terms) => Contract::Assert { addr, condition: open_terms(terms)? },
         stored::Contract::Private(base, end) => Contract::Private(base..end),
         stored::Contract::Stable(identity, terms) => {
             Contract::Stable { identity, condition: open_terms(terms)? }
@@ -170,6 +180,16 @@ fn store_terms(condition: &Condition) -> Vec<stored::Term> {
         stored::Term::First(match term {
             Term::Old => return stored::Term::Old,
             Term::SealingOType => return stored::Term::SealingOType,
+            Term::Implies => return stored::Term::Implies,
+            Term::IsInt => return stored::Term::IsInt,
+            Term::Data => return stored::Term::Data,
+            Term::Variable(depth) => return stored::Term::Variable(*depth),
+            Term::Forall(binder) => return stored::Term::Forall(binder.name().into()),
+            Term::Sum(binder) => return stored::Term::Sum(binder.name().into()),
+            Term::ForallSealed(set, binder) => {
+                return stored::Term::ForallSealed((*set).into(), binder.name().into());
+            }
+            Term::Ghost(ghost) => return stored::Term::Ghost((*ghost).into()),
             Term::Word(word) => FirstTerm::Word(word.clone()),
             Term::Reg(reg) => FirstTerm::Reg((*reg).into()),
             Term::Field(field) => FirstTerm::Field((*field).into()),
@@ -192,6 +212,16 @@ fn open_terms(terms: Vec<stored::Term>) -> Option<Condition> {
         let first = match term {
             stored::Term::Old => return Some(Term::Old),
             stored::Term::SealingOType => return Some(Term::SealingOType),
+            stored::Term::Implies => return Some(Term::Implies),
+            stored::Term::IsInt => return Some(Term::IsInt),
+            stored::Term::Data => return Some(Term::Data),
+            stored::Term::Variable(depth) => return Some(Term::Variable(depth)),
+            stored::Term::Forall(name) => return Some(Term::Forall(Binder::new(&name))),
+            stored::Term::Sum(name) => return Some(Term::Sum(Binder::new(&name))),
+            stored::Term::ForallSealed(set, name) => {
+                return Some(Term::ForallSealed(set.into(), Binder::new(&name)));
+            }
+            stored::Term::Ghost(ghost) => return Some(Term::Ghost(ghost.into())),
             stored::Term::First(first) => first,
         };
         Some(match first {

@@ -7,13 +7,14 @@ mod convert;
 mod v1;
 mod v2;
 mod v3;
+mod v4;
 
 use serde::Deserialize;
 
 use crate::Image;
 
 /// The version that this release writes. It reads every version up to this one.
-pub const FORMAT_VERSION: u32 = 3;
+pub const FORMAT_VERSION: u32 = 4;
 
 /// No source starts like this, and a transfer that rewrites line ends or high bits spoils it.
 const MAGIC: [u8; 8] = *b"\x89CRSR\r\n\x1a";
@@ -54,7 +55,7 @@ impl Image {
 
     /// The contents of an image file. Equal images give equal bytes.
     pub fn to_bytes(&self) -> Vec<u8> {
-        let mut bytes = postcard::to_extend(&v3::Image::from(self), vec![0; HEADER_BYTES as usize])
+        let mut bytes = postcard::to_extend(&v4::Image::from(self), vec![0; HEADER_BYTES as usize])
             .expect("every sequence knows its length");
         let (header, payload) = bytes.split_at_mut(HEADER_BYTES as usize);
         let length = (payload.len() as u64).to_le_bytes();
@@ -88,12 +89,13 @@ impl Image {
             return Err(ImageError::Corrupt("its checksum does not match"));
         }
         let stored = match version {
-            1 => decode::<v1::Image>(rest).map(v2::Image::from).map(v3::Image::from),
-            2 => decode::<v2::Image>(rest).map(v3::Image::from),
+            1 => decode::<v1::Image>(rest).map(v2::Image::from).map(v3::Image::from).map(v4::Image::from),
+            2 => decode::<v2::Image>(rest).map(v3::Image::from).map(v4::Image::from),
+            3 => decode::<v3::Image>(rest).map(v4::Image::from),
             _ => decode(rest),
         };
         let image =
-            stored.and_then(v3::Image::open).ok_or(ImageError::Corrupt("its contents are malformed"))?;
+            stored.and_then(v4::Image::open).ok_or(ImageError::Corrupt("its contents are malformed"))?;
         image.validate().map(|()| image).map_err(ImageError::Corrupt)
     }
 }

@@ -1,6 +1,7 @@
 //! An image of each format version opens whole. The files are never made again.
 
 mod first;
+mod fourth;
 
 use cerisier_image::{Clause, Contract, Identity, Image, Term};
 
@@ -49,6 +50,17 @@ fn version_3() {
     for image in [image.stripped(), image] {
         assert_eq!(image.own_enclaves().iter().map(|own| own.range.start).collect::<Vec<_>>(), [99]);
     }
+}
+
+#[test]
+fn version_4() {
+    let mut image = third();
+    fourth::extend(&mut image);
+    assert_eq!(Image::from_bytes(include_bytes!("../fixtures/version-4.bin")).as_ref(), Ok(&image));
+    let directives =
+        |image: &Image| image.hints().iter().map(|hint| hint.item.directive(None)).collect::<Vec<_>>();
+    assert_eq!(directives(&image)[..2], ["%hint at 101: private(1, 1)", "%hint readonly(1, 1)"]);
+    assert_eq!(directives(&image.stripped()), directives(&image));
 }
 
 #[test]
