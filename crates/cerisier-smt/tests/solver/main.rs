@@ -1,0 +1,6 @@
+//! The solver, through its public interface.
+
+mod brute_force;
+mod cases;
+mod random;
+mod z3;
