@@ -57,6 +57,12 @@ fn idle_contract(
         (Contract::Private(range), _) if range.is_empty() => {
             ("this range is empty, so the contract checks nothing", "the end is the first address after it")
         }
+        // `%assert 0` is how to say that code is never reached.
+        (Contract::Assert { .. }, Some(false))
+            if span.is_none_or(|span| sources.text(span).split_whitespace().skip(1).eq(["0"])) =>
+        {
+            return None;
+        }
         // `%encrypts id: 0` is how to say that a key is never used.
         (Contract::Seals { .. }, Some(false))
             if span.is_none_or(|span| {
@@ -81,9 +87,11 @@ fn constant(condition: &Condition) -> Option<bool> {
     // `None` is what depends on the machine, and `Some(None)` what has no value.
     let value = condition.fold(|_, term, operands: &mut [Option<Option<Word>>]| {
         let is_decided = |by: bool| operands.iter().flatten().flatten().any(|word| word.is_zero() != by);
+        let truth = |position: usize| Some(!operands[position].as_ref()?.as_ref()?.is_zero());
         match term {
             Term::And if is_decided(false) => Some(Some(false.into())),
             Term::Or if is_decided(true) => Some(Some(true.into())),
+            Term::Implies if truth(0) == Some(false) || truth(1) == Some(true) => Some(Some(true.into())),
             _ if term.reads_machine() => None,
             _ => operands.iter().cloned().collect::<Option<Vec<_>>>().map(|operands| term.apply(&operands)),
         }

@@ -77,6 +77,8 @@ pub enum Breach {
     Forged,
     /// Its enclave is none of those that are followed.
     Stranger,
+    /// It has this form, which the engine does not model.
+    Unmodelled(&'static str),
 }
 
 /// What a condition read, and could not be told.

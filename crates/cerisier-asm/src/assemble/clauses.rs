@@ -117,6 +117,12 @@ impl Assembler<'_> {
             (ClauseKind::Private, _) => {
                 self.bounds(operands, placed).map(|[base, end]| Contract::Private(base..end))?
             }
+            (ClauseKind::Assert, _) => {
+                let addr = self.next_word(placed);
+                let site = Placed { addr: addr.unwrap_or(placed.addr), ..placed }.site();
+                let condition = self.compile(last, site, Reach::Assertion);
+                Contract::Assert { addr: addr?, condition: condition? }
+            }
             (ClauseKind::Seals(key), _) => {
                 let (identity, condition) =
                     (self.enclave(first, site), self.compile(last, site, Reach::Predicate));
@@ -132,6 +138,19 @@ impl Assembler<'_> {
             }
             _ => Contract::Invariant(self.compile(last, site, Reach::Invariant)?),
         })
+    }
+
+    /// The address of the word that follows an `%assert`.
+    fn next_word(&mut self, placed: Placed) -> Option<u32> {
+        let words = &self.layout.words;
+        let addr = words.get(words.partition_point(|word| word.addr < placed.addr)).map(|word| word.addr);
+        if addr.is_none() {
+            let error = Diagnostic::error("no word follows this `%assert`")
+                .at(self.tree.statement(placed.statement).span, "")
+                .note("it is judged just before the next instruction runs; `%expect` is judged at the end");
+            self.report(error, placed.context.frame);
+        }
+        addr
     }
 
     /// The identity that a contract speaks of.
@@ -184,7 +203,7 @@ impl Assembler<'_> {
         Some(bounds)
     }
 
-    /// Warns of a side of the `&&` or `||` at `index` that speaks of a label, and reads nothing of the machine.
+    /// Warns of a side of the `&&`, `||` or `==>` at `index` that speaks of a label, and reads nothing of the machine.
     pub(super) fn check_operands_read(&mut self, index: u32, operands: &[Value], site: Site) {
         if !operands.iter().any(|operand| matches!(operand, Value::Word(_))) {
             return;
@@ -192,11 +211,14 @@ impl Assembler<'_> {
         let sides = self.tree.expressions_before(index, 2).zip(operands.iter().rev());
         let mut constants = sides.filter(|(_, value)| matches!(value, Value::Word(_))).map(|(side, _)| side);
         let culprit = constants.find(|side| {
-            self.tree.nodes[side.start as usize..side.end as usize].iter().any(|node| {
-                let NodeKind::Name(name) = node.kind else { return false };
-                let definition = self.names.look_up(&self.tree, site.context.scope, name);
-                definition.is_some_and(|index| self.names.definitions[index as usize].expr.is_none())
-            })
+            // What reads a parameter is a constant in this use only.
+            let nodes = &self.tree.nodes[side.start as usize..side.end as usize];
+            !nodes.iter().any(|node| matches!(node.kind, NodeKind::Local(_) | NodeKind::Call { .. }))
+                && nodes.iter().any(|node| {
+                    let NodeKind::Name(name) = node.kind else { return false };
+                    let definition = self.names.look_up(&self.tree, site.context.scope, name);
+                    definition.is_some_and(|index| self.names.definitions[index as usize].expr.is_none())
+                })
         });
         drop(constants);
         if let Some(span) =
@@ -217,6 +239,7 @@ impl Assembler<'_> {
             Value::Word(word) => self.charge_for(word.heap_bytes(), span, site),
             _ => {}
         }
-        Some(value.into_terms()?.try_into().expect("the terms came from one expression of bounded size"))
+        let condition = Condition::try_from(value.into_terms()?);
+        condition.map_err(|error| self.report(Diagnostic::error(error).at(span, ""), site.context.frame)).ok()
     }
 }

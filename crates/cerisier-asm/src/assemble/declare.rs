@@ -53,6 +53,9 @@ impl Assembler<'_> {
                         self.define_constant(name, owner, index, context, expr);
                     }
                 }
+                StatementKind::Let { name, expr, .. } => {
+                    self.define(name, context.scope, index, context, Some(expr))
+                }
                 StatementKind::Size(size, expr) => self.define_size(size, index, context, expr),
                 StatementKind::Macro { index, .. } => self.define_macro(index, context),
                 StatementKind::If { .. } => undecided.push((index, context)),
@@ -104,8 +107,20 @@ impl Assembler<'_> {
     }
 
     fn define(&mut self, name: Symbol, owner: ScopeId, statement: u32, context: Context, expr: Option<Expr>) {
-        let definition =
-            Definition { name, owner, statement, context, addr: None, expr, progress: Progress::Waiting };
+        let parameters = match self.tree.statement(statement).kind {
+            StatementKind::Let { count, .. } => Some(count),
+            _ => None,
+        };
+        let definition = Definition {
+            name,
+            owner,
+            statement,
+            context,
+            addr: None,
+            expr,
+            parameters,
+            progress: Progress::Waiting,
+        };
         if let Err(first) = self.names.define(definition) {
             let first = self.tree.statement(self.names.definitions[first as usize].statement).span;
             let error = defined_twice(

@@ -26,7 +26,7 @@ impl Assembler<'_> {
             return None;
         }
         for index in 0..self.names.definitions.len() {
-            if self.names.definitions[index].expr.is_some() {
+            if self.names.definitions[index].constant().is_some() {
                 self.resolve(Goal::Constant(index as u32));
             }
         }
@@ -37,6 +37,9 @@ impl Assembler<'_> {
         self.apply_directives(&mut image, regfile);
         self.check_adversary();
         image.debug = self.symbols();
+        self.measures.close();
+        self.add_hints(&mut image);
+        self.check_unused_abbreviations();
         if self.has_errors() {
             return None;
         }
@@ -137,7 +140,7 @@ impl Assembler<'_> {
         let mut debug = DebugInfo::default();
         let labels = std::mem::take(&mut self.layout.labels).into_iter().map(|index| index as usize);
         let constants: Vec<_> = (0..self.names.definitions.len())
-            .filter(|&index| self.names.definitions[index].expr.is_some())
+            .filter(|&index| self.names.definitions[index].constant().is_some())
             .collect();
         for index in labels.chain(constants) {
             let definition = &self.names.definitions[index];

@@ -22,7 +22,9 @@ pub struct Evaluator {
     /// Counts evaluations.
     round: u64,
     /// Whether the value being computed holds for this evaluation only.
-    is_fleeting: bool,
+    pub is_fleeting: bool,
+    /// The evaluations that are open, one inside another.
+    pub nesting: usize,
     work: u64,
     /// By [`Size`], whether its constant was used while no directive for it was known.
     pub assumed_default: [bool; 2],
@@ -42,6 +44,10 @@ pub struct Site {
     /// `&CURRENT_ADDR`, if it is known.
     here: Option<u32>,
     pub reach: Reach,
+    /// Where the values of its locals start, among those of all expressions that are being evaluated.
+    pub locals: usize,
+    /// The quantifiers around it.
+    pub depth: u8,
 }
 
 /// What an expression may read.
@@ -57,6 +63,12 @@ pub enum Reach {
     EnclaveStable,
     /// The machine, what is sealed as `it`, and `sealing_otype`.
     Predicate,
+    /// The machine, in `%assert`.
+    Assertion,
+    /// The machine but for `steps`, and the ghost state.
+    Hint,
+    /// All of those, in a `%let` that is only being checked.
+    Anything,
 }
 
 #[derive(Clone, Default)]
@@ -76,7 +88,7 @@ pub type Evaluation = Result<Value, Diagnostic>;
 
 impl Site {
     pub fn new(context: Context, here: Option<u32>) -> Site {
-        Site { context, here, reach: Reach::Constants }
+        Site { context, here, reach: Reach::Constants, locals: 0, depth: 0 }
     }
 
     /// The same place, with the names of `context`.
@@ -97,6 +109,20 @@ impl Value {
         Value::Word(word.into())
     }
 
+    /// What was computed inside `from` quantifiers, for a place inside `to`: the variables of its own move inwards.
+    pub fn deepened(mut self, from: u8, to: u8) -> Value {
+        if let Value::Deferred(terms) = &mut self {
+            for term in terms {
+                if let Term::Variable(depth) = term
+                    && *depth >= from
+                {
+                    *depth = depth.saturating_add(to - from);
+                }
+            }
+        }
+        self
+    }
+
     /// The terms that compute this in a run.
     pub fn into_terms(self) -> Option<Vec<Term>> {
         match self {
@@ -110,19 +136,25 @@ impl Value {
 
 impl Assembler<'_> {
     pub(super) fn evaluate(&mut self, expr: Expr, site: Site) -> Value {
-        self.evaluator.round += 1;
+        self.start_round();
         let mut stack = std::mem::take(&mut self.evaluator.stack);
         let value = self.evaluate_on(&mut stack, expr, site);
         self.evaluator.stack = stack;
         value
     }
 
-    fn evaluate_on(&mut self, stack: &mut Vec<Value>, expr: Expr, site: Site) -> Value {
+    pub(super) fn start_round(&mut self) {
+        self.evaluator.round += 1;
+        self.abbreviations.start_round();
+    }
+
+    pub(super) fn evaluate_on(&mut self, stack: &mut Vec<Value>, expr: Expr, mut site: Site) -> Value {
         self.charge(u64::from(expr.end - expr.start) * NODE_WORK, self.tree.root(expr).span, site);
         if !self.tree.doubts.is_empty() && site.reach == Reach::Constants {
             self.doubts.note(&self.tree, expr, site);
         }
         let (bottom, mut index) = (stack.len(), expr.start);
+        self.evaluator.nesting += 1;
         while index < expr.end && !self.diagnostics.is_stopped {
             let kind = self.tree.nodes[index as usize].kind;
             let first = stack.len() - kind.arity();
@@ -135,9 +167,20 @@ impl Assembler<'_> {
                     left @ (Value::Register(_) | Value::Deferred(_) | Value::Global) => left,
                     left => {
                         index = to;
-                        if let Value::Unknown = left { left } else { Value::of(when) }
+                        let implies = self.tree.nodes[to as usize].kind == NodeKind::Implies;
+                        if let Value::Unknown = left { left } else { Value::of(when || implies) }
                     }
                 }),
+                (NodeKind::Local(local), _) => Ok(self.local(local, site)),
+                (NodeKind::Bind, [last]) => {
+                    self.abbreviations.bind(&mut site);
+                    Ok(std::mem::take(last))
+                }
+                (NodeKind::Quantifier(quantifier, local), operands) => {
+                    self.abbreviations.unbind(&mut site);
+                    self.quantifier(quantifier, local, index, operands, site)
+                }
+                (NodeKind::Call { name, .. }, operands) => self.function(name, index, operands, site),
                 (_, operands) if operands.iter().any(|operand| matches!(operand, Value::Unknown)) => {
                     Ok(Value::Unknown)
                 }
@@ -145,11 +188,12 @@ impl Assembler<'_> {
             };
             stack.truncate(first);
             stack.push(evaluation.unwrap_or_else(|error| {
-                self.report(error, site.context.frame);
+                self.report(self.at_use(error), site.context.frame);
                 Value::Unknown
             }));
             index += 1;
         }
+        self.evaluator.nesting -= 1;
         let value = stack.pop_if(|_| !self.diagnostics.is_stopped).unwrap_or_default();
         stack.truncate(bottom);
         value
@@ -171,7 +215,7 @@ impl Assembler<'_> {
             NodeKind::Mem if site.reach == Reach::Constants => {
                 return Err(Diagnostic::error("only a condition can read `mem[…]`").at(span, ""));
             }
-            NodeKind::Old if site.reach != Reach::Invariant => {
+            NodeKind::Old if !matches!(site.reach, Reach::Invariant | Reach::Anything) => {
                 return Err(Diagnostic::error("only `%invariant` can read `old(…)`").at(span, ""));
             }
             NodeKind::Old if matches!(operands, [Value::Deferred(terms)] if terms.contains(&Term::Old)) => {
@@ -185,13 +229,20 @@ impl Assembler<'_> {
             NodeKind::Binary(operator) => Term::Binary(operator),
             NodeKind::And => Term::And,
             NodeKind::Or => Term::Or,
+            NodeKind::Implies => Term::Implies,
             NodeKind::Field(field) => Term::Field(field),
             _ => return Ok(Value::Unknown),
         };
         self.operate(term, index, operands, site)
     }
 
-    fn operate(&mut self, term: Term, index: u32, operands: &mut [Value], site: Site) -> Evaluation {
+    pub(super) fn operate(
+        &mut self,
+        term: Term,
+        index: u32,
+        operands: &mut [Value],
+        site: Site,
+    ) -> Evaluation {
         let span = self.tree.nodes[index as usize].span;
         let word = |position| {
             if let Some(Value::Word(word)) = operands.get(position) { Some(word.clone()) } else { None }
@@ -205,7 +256,9 @@ impl Assembler<'_> {
             self.charge_for(word.heap_bytes(), span, site);
             return Ok(Value::Word(word));
         }
-        if matches!(term, Term::And | Term::Or) && !matches!(site.reach, Reach::Constants | Reach::Machine) {
+        if matches!(term, Term::And | Term::Or | Term::Implies)
+            && !matches!(site.reach, Reach::Constants | Reach::Machine | Reach::Hint | Reach::Anything)
+        {
             self.check_operands_read(index, operands, site);
         }
         if site.reach != Reach::Constants {
@@ -259,21 +312,27 @@ impl Assembler<'_> {
             && only.is_none_or(|only| only == round)
         {
             self.evaluator.is_fleeting |= only.is_some();
-            return value.clone();
+            return value.clone().deepened(0, site.depth);
         }
         let was_fleeting = std::mem::take(&mut self.evaluator.is_fleeting);
-        let value = self.evaluate_on(stack, self.argument(&frame, position), site.within(frame.caller));
+        let outside =
+            Site { locals: self.abbreviations.locals_in_force(), depth: 0, ..site.within(frame.caller) };
+        let value = self.evaluate_on(stack, self.argument(&frame, position), outside);
         let is_fleeting = self.evaluator.is_fleeting || matches!(value, Value::Unknown | Value::Deferred(_));
         self.evaluator.is_fleeting = was_fleeting || is_fleeting;
-        let values = &mut self.evaluator.arguments[depth].values;
+        // A `%let` in the argument may have read the arguments of another call at this depth.
+        let Arguments { frame: owner, values } = &mut self.evaluator.arguments[depth];
+        if std::mem::replace(owner, site.context.frame) != site.context.frame {
+            values.clear();
+        }
         values.resize(values.len().max(position + 1), None);
         values[position] = Some((value.clone(), is_fleeting.then_some(round)));
-        value
+        value.deepened(0, site.depth)
     }
 
     fn name(&mut self, name: Symbol, span: Span, site: Site) -> Evaluation {
         let text = self.tree.name(name);
-        if text == "it" && matches!(site.reach, Reach::Predicate | Reach::EnclaveStable) {
+        if text == "it" && matches!(site.reach, Reach::Predicate | Reach::EnclaveStable | Reach::Anything) {
             return Ok(Value::Deferred(vec![Term::It]));
         }
         if let Some(index) = self.names.look_up(&self.tree, site.context.scope, name) {
@@ -282,6 +341,7 @@ impl Assembler<'_> {
                 lookups.insert((span, definition.statement), index);
             }
             return match (definition.expr, definition.addr) {
+                _ if definition.parameters.is_some() => self.expand_abbreviation(index, &mut [], span, site),
                 (Some(_), _) => Ok(self.demand(Goal::Constant(index)).map_or(Value::Unknown, Value::Word)),
                 (None, Some(addr)) if !matches!(self.phase, Phase::Deciding(_)) => Ok(Value::of(addr)),
                 (None, _) => Err(self.too_early(&format!("the label `{text}`"), span)),
@@ -303,13 +363,16 @@ impl Assembler<'_> {
             (Some(Builtin::StackAddr), _) => {
                 Ok(self.largest(Size::Memory).map_or(Value::Unknown, |max| Value::of(max / 2)))
             }
+            (None, "steps") if site.reach == Reach::Hint => {
+                Err(Diagnostic::error("a hint cannot read `steps`").at(span, ""))
+            }
             (None, "steps") if site.reach != Reach::Constants => Ok(Value::Deferred(vec![Term::Steps])),
             (None, "steps") => Err(Diagnostic::error("only a condition can read `steps`").at(span, "")),
             (None, "it") => Err(Diagnostic::error(
                 "`it` has a meaning only after `%signs`, `%encrypts` and `%stable ID:`",
             )
             .at(span, "")),
-            (None, "sealing_otype") if site.reach == Reach::Predicate => {
+            (None, "sealing_otype") if matches!(site.reach, Reach::Predicate | Reach::Anything) => {
                 Ok(Value::Deferred(vec![Term::SealingOType]))
             }
             (None, "sealing_otype") => {

@@ -1,11 +1,12 @@
 //! The second phase: expands macros, and gives every word and label its address.
 
+use cerisier_image::Span;
 use cerisier_isa::Int;
 
 use super::evaluate::Site;
 use super::{Assembler, Context, FrameId, Phase, Walk};
 use crate::Diagnostic;
-use crate::syntax::{Expr, Statement, StatementKind, Symbol};
+use crate::syntax::{ClauseKind, Expr, Statement, StatementKind, Symbol};
 
 /// A fuzzer finds macros that double within seconds, and would then spend all its time in them.
 pub const MAX_STATEMENTS: usize = if cfg!(fuzzing) { 1 << 14 } else { 1 << 24 };
@@ -21,6 +22,8 @@ pub struct Layout {
     pub skips: Vec<Placed>,
     /// `%reg` and the contracts.
     pub directives: Vec<Placed>,
+    /// Each `%hint`.
+    pub hints: Vec<Placed>,
     /// The calls whose arguments must be codes, which can be checked only once they are known.
     pub coded_calls: Vec<(FrameId, u32)>,
     /// The labels, as indices of definitions, in ascending order of address.
@@ -57,7 +60,9 @@ impl Assembler<'_> {
                     self.layout.words.push(placed);
                     self.move_to(u64::from(placed.addr) + 1, placed);
                 }
-                StatementKind::Label(name) => self.place(name, false, placed),
+                StatementKind::Label(name) | StatementKind::Let { name, .. } => {
+                    self.place(name, false, placed)
+                }
                 StatementKind::Define { name, is_file_wide, .. } => self.place(name, is_file_wide, placed),
                 StatementKind::Call { name, operands } => walks.extend(self.call(name, operands, placed)),
                 StatementKind::Scope { name, end } => {
@@ -68,6 +73,7 @@ impl Assembler<'_> {
                 }
                 StatementKind::Org(expr) => self.skip(expr, 0, placed),
                 StatementKind::Zero(expr) => self.skip(expr, placed.addr, placed),
+                StatementKind::Clause(ClauseKind::Hint, _) => self.layout.hints.push(placed),
                 StatementKind::Register(..) | StatementKind::Clause(..) => {
                     self.layout.directives.push(placed)
                 }
@@ -78,12 +84,26 @@ impl Assembler<'_> {
 
     /// If the statement at `index` is a directive that yields to a macro, makes it the one or the other.
     fn settle_choice(&mut self, index: u32, context: Context) {
-        let StatementKind::Choice(choice) = self.tree.statement(index).kind else { return };
-        let choice = &mut self.tree.choices[choice as usize];
-        let (kind, errors) =
-            std::mem::take(&mut choice.readings[usize::from(self.names.macro_named(choice.name).is_some())]);
+        let Statement { kind: StatementKind::Choice(choice), span } = self.tree.statement(index) else {
+            return;
+        };
+        let reading = self.chosen_reading(choice, span);
+        let (kind, errors) = std::mem::take(&mut self.tree.choices[choice as usize].readings[reading]);
         kind.into_iter().for_each(|kind| self.tree.statements[index as usize].kind = kind);
         errors.into_iter().for_each(|error| self.report(error, context.frame));
+    }
+
+    /// The library means the directive, whatever macros the program has.
+    fn chosen_reading(&self, choice: u32, span: Span) -> usize {
+        let name = self.tree.choices[choice as usize].name;
+        usize::from(self.names.macro_named(name).is_some() && !self.files.sources.is_built_in(span))
+    }
+
+    /// What the statement at `index` is, or would be if it were reached.
+    pub(super) fn likely_kind(&self, index: u32) -> StatementKind {
+        let Statement { kind, span } = self.tree.statement(index);
+        let StatementKind::Choice(choice) = kind else { return kind };
+        self.tree.choices[choice as usize].readings[self.chosen_reading(choice, span)].0.unwrap_or(kind)
     }
 
     /// Takes the next statement from the innermost walk, and steps over any block that it opens.

@@ -23,6 +23,14 @@ pub struct Measures {
     results: BTreeMap<(u32, u32, bool), (Int, u32)>,
     /// The base and end of each identity, with the address of each word that asked for it; `None` for anything else.
     askers: BTreeSet<(u32, u32, Option<u32>)>,
+    is_closed: bool,
+}
+
+impl Measures {
+    /// What is measured from now on is no part of the program: it makes no enclave the program's own.
+    pub fn close(&mut self) {
+        self.is_closed = true;
+    }
 }
 
 impl Assembler<'_> {
@@ -36,7 +44,9 @@ impl Assembler<'_> {
         }
         let (base, end) =
             (self.bound(Size::Memory, index, bounds, 0)?, self.bound(Size::Memory, index, bounds, 1)?);
-        self.measures.askers.extend(is_identity.then_some((base, end, self.word_in_hand())));
+        if is_identity && !self.measures.is_closed {
+            self.measures.askers.insert((base, end, self.word_in_hand()));
+        }
         if let Some((known, _)) = self.measures.results.get(&(base, end, is_identity)) {
             return Ok(Value::of(known.clone()));
         }

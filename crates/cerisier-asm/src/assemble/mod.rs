@@ -7,6 +7,7 @@
 //!
 //! An error leaves an unknown value behind, and the phases go on, so that one run reports every independent error.
 
+mod abbreviations;
 mod adversary;
 mod borrow;
 mod calls;
@@ -18,7 +19,9 @@ mod emit;
 mod evaluate;
 mod expand;
 mod files;
+mod functions;
 mod goal;
+mod hints;
 mod literal;
 mod measure;
 mod names;
@@ -32,10 +35,12 @@ use std::collections::BTreeMap;
 use cerisier_image::{Condition, Image, Span};
 use rustc_hash::FxHashMap;
 
+pub use declare::defined_twice;
 pub use names::{built_in_names, is_built_in, is_reserved};
 pub use outline::{Item, ItemKind, Mention, Outline, outline};
 pub use symbolic::{Form, Symbolic, assemble_symbolic};
 
+use self::abbreviations::Abbreviations;
 use self::doubts::Doubts;
 use self::evaluate::{Evaluator, Reach, Site};
 use self::expand::Layout;
@@ -111,6 +116,7 @@ struct Assembler<'a> {
     decisions: FxHashMap<(u32, Option<FrameId>), Walk>,
     layout: Layout,
     evaluator: Evaluator,
+    abbreviations: Abbreviations,
     resolver: Resolver,
     measures: Measures,
     doubts: Doubts,
@@ -174,6 +180,7 @@ impl<'a> Assembler<'a> {
             decisions: FxHashMap::default(),
             layout: Layout::default(),
             evaluator: Evaluator::default(),
+            abbreviations: Abbreviations::default(),
             resolver: Resolver::default(),
             measures: Measures::default(),
             doubts: Doubts::default(),

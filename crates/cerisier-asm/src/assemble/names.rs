@@ -39,7 +39,7 @@ struct Scope {
     is_private: bool,
 }
 
-/// A label or a constant.
+/// A label, a constant or a `%let`.
 pub struct Definition {
     pub name: Symbol,
     /// The scope that has the name.
@@ -50,7 +50,16 @@ pub struct Definition {
     pub addr: Option<u32>,
     /// A label has none.
     pub expr: Option<Expr>,
+    /// For a `%let`, how many it has. It has no value of its own, so it is never a goal.
+    pub parameters: Option<u16>,
     pub progress: Progress,
+}
+
+impl Definition {
+    /// Its expression, if it is a constant.
+    pub fn constant(&self) -> Option<Expr> {
+        self.expr.filter(|_| self.parameters.is_none())
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -200,13 +209,22 @@ impl Names {
 
     /// The definition that `name`, with or without dots, refers to from `scope`.
     pub fn look_up(&self, tree: &Tree, scope: ScopeId, name: Symbol) -> Option<u32> {
-        self.outward(scope).find_map(|scope| self.own(scope, name)).or_else(|| {
+        self.find(tree, scope, name, |_| true)
+    }
+
+    /// The same, among the `%let`s that have parameters.
+    pub fn function(&self, tree: &Tree, scope: ScopeId, name: Symbol) -> Option<u32> {
+        self.find(tree, scope, name, |&index| self.definitions[index as usize].parameters > Some(0))
+    }
+
+    fn find(&self, tree: &Tree, scope: ScopeId, name: Symbol, fits: impl Fn(&u32) -> bool) -> Option<u32> {
+        self.outward(scope).find_map(|scope| self.own(scope, name).filter(&fits)).or_else(|| {
             let (path, last) = tree.name(name).rsplit_once('.')?;
             self.outward(scope).find_map(|outer| {
                 let mut path = path.split('.');
                 let inner = path
                     .try_fold(outer, |scope, part| self.children.get(&(scope, tree.find(part)?)).copied())?;
-                self.own(inner, tree.find(last)?)
+                self.own(inner, tree.find(last)?).filter(&fits)
             })
         })
     }
@@ -259,7 +277,7 @@ impl Assembler<'_> {
                     )
                     .notes(
                         elsewhere
-                            .expr
+                            .constant()
                             .map(|_| format!("in the Cerise interpreter it is file-wide: {USE_DIALECT}")),
                     ),
             };

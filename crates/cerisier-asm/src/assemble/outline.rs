@@ -7,9 +7,9 @@ use cerisier_isa::Int;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Assembler;
-use super::names::ScopeId;
+use super::names::{Names, ScopeId};
 use crate::highlight::{Class, highlight};
-use crate::syntax::{Block, Expr, NodeKind, Statement, StatementKind, Symbol};
+use crate::syntax::{Block, Expr, Local, NodeKind, StatementKind, Symbol};
 use crate::{Includes, Options, Source};
 
 /// The names of a program. A program with errors has one too.
@@ -60,6 +60,10 @@ pub enum ItemKind {
     Scope,
     /// An included file.
     File,
+    /// A `%let`.
+    Let,
+    /// A parameter of a `%let`, or the variable of a quantifier. Its extent is where it is in force.
+    Variable,
 }
 
 /// A name in the source, or one part of a name with dots.
@@ -79,8 +83,9 @@ pub fn outline(source: Source, options: &Options, includes: &mut dyn Includes) -
     let mut assembler =
         Assembler { lookups: Some(Default::default()), ..Assembler::new(options, includes, None) };
     assembler.program(source);
-    let (outline, by_statement, by_path, seen_files, uses) = Default::default();
-    let mut survey = Survey { assembler: &assembler, outline, by_statement, by_path, seen_files, uses };
+    let (outline, by_statement, by_path, by_local, seen_files, uses) = Default::default();
+    let mut survey =
+        Survey { assembler: &assembler, outline, by_statement, by_path, by_local, seen_files, uses };
     assembler.files.blocks().into_iter().for_each(|block| survey.file(block));
     survey.finish()
 }
@@ -100,6 +105,7 @@ struct Survey<'a> {
     by_statement: FxHashMap<u32, usize>,
     /// The first item for each path, apart from the others in each macro. Scopes and macros have names of their own.
     by_path: FxHashMap<(Option<usize>, Namespace, String), usize>,
+    by_local: FxHashMap<u32, usize>,
     seen_files: FxHashSet<u32>,
     /// Names that wait until all items are known.
     uses: Vec<(Span, Symbol, Namespace, Setting)>,
@@ -108,6 +114,8 @@ struct Survey<'a> {
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Namespace {
     Values,
+    /// Those of the values that can be called.
+    Functions,
     Scopes,
     Macros,
 }
@@ -133,7 +141,7 @@ impl Survey<'_> {
     /// Gives the block that it opens.
     fn statement(&mut self, index: u32, setting: Setting) -> Option<(Block, Setting)> {
         let Assembler { tree, names, files, .. } = self.assembler;
-        let Statement { kind, span } = tree.statement(index);
+        let (kind, span) = (self.assembler.likely_kind(index), tree.statement(index).span);
         let through = |end: u32| Span { end: tree.statement(end - 1).span.end.max(span.end), ..span };
         match kind {
             StatementKind::Label(name) => _ = self.define(ItemKind::Label, name, index, span, setting),
@@ -146,6 +154,11 @@ impl Survey<'_> {
                     if is_file_wide { Setting::default() } else { setting },
                 );
                 self.expression(expr, setting);
+            }
+            StatementKind::Let { name, expr, first, count } => {
+                let parent = Some(self.define(ItemKind::Let, name, index, span, setting));
+                (first..first + u32::from(count)).for_each(|local| self.define_local(local, span, parent));
+                self.expression(expr, Setting { parent, ..setting });
             }
             StatementKind::Scope { name, end } => {
                 let parent = Some(self.define(ItemKind::Scope, name, index, through(end), setting));
@@ -197,8 +210,20 @@ impl Survey<'_> {
     }
 
     fn expression(&mut self, expr: Expr, setting: Setting) {
-        for node in &self.assembler.tree.nodes[expr.start as usize..expr.end as usize] {
+        let tree = &self.assembler.tree;
+        let nodes = &tree.nodes[expr.start as usize..expr.end as usize];
+        for node in nodes {
+            if let NodeKind::Quantifier(_, local) = node.kind {
+                self.define_local(local, node.span, setting.parent);
+            }
+        }
+        for node in nodes {
             match (node.kind, setting.within) {
+                (NodeKind::Local(local), _) => self.mention(node.span, self.by_local[&local], false),
+                (NodeKind::Call { name, .. }, _) => {
+                    let head = Span { end: node.span.start + tree.name(name).len() as u32, ..node.span };
+                    self.uses.push((head, name, Namespace::Functions, setting));
+                }
                 (NodeKind::Name(name), _) => self.uses.push((
                     self.name_in(node.span, self.assembler.tree.name(name)),
                     name,
@@ -216,6 +241,13 @@ impl Survey<'_> {
                 _ => {}
             }
         }
+    }
+
+    fn define_local(&mut self, index: u32, extent: Span, parent: Option<usize>) {
+        let Local { name, span, .. } = self.assembler.tree.locals[index as usize];
+        let item = self.add(ItemKind::Variable, self.assembler.tree.name(name).into(), span, extent, parent);
+        self.by_local.insert(index, item);
+        self.mention(span, item, true);
     }
 
     /// The token `name` within `span`.
@@ -298,7 +330,16 @@ impl Survey<'_> {
     /// What a name refers to. The assembler has not looked it up if it stands in code that is not used.
     fn targets(&self, span: Span, name: Symbol, namespace: Namespace, setting: Setting) -> Vec<usize> {
         let Assembler { tree, names, lookups, .. } = self.assembler;
-        let by_path = |within| self.by_path.get(&(within, namespace, tree.name(name).to_owned())).copied();
+        let is_call = namespace == Namespace::Functions;
+        let by_path = |within| {
+            let key =
+                (within, if is_call { Namespace::Values } else { namespace }, tree.name(name).to_owned());
+            self.by_path
+                .get(&key)
+                .copied()
+                .filter(|&item| !is_call || self.outline.items[item].kind == ItemKind::Let)
+        };
+        let look_up = if is_call { Names::function } else { Names::look_up };
         if namespace == Namespace::Macros {
             return by_path(None).into_iter().collect();
         }
@@ -307,7 +348,7 @@ impl Survey<'_> {
         let unseen = || {
             let private = setting.within.and_then(|within| by_path(Some(within)));
             private
-                .or_else(|| self.item_of(names.look_up(tree, setting.scope, name)?))
+                .or_else(|| self.item_of(look_up(names, tree, setting.scope, name)?))
                 .or_else(|| by_path(None))
         };
         if seen.is_empty() { unseen().into_iter().collect() } else { seen }

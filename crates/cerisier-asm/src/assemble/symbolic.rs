@@ -127,7 +127,11 @@ impl<'s, 'a> Former<'s, 'a> {
 
     fn constant(&mut self, index: u32) -> Option<Form> {
         let definition = &self.assembler.names.definitions[index as usize];
-        self.named(Named::Constant(index), definition.expr?, Site::new(definition.context, definition.addr))
+        self.named(
+            Named::Constant(index),
+            definition.constant()?,
+            Site::new(definition.context, definition.addr),
+        )
     }
 
     fn named(&mut self, name: Named, expr: Expr, site: Site) -> Option<Form> {

@@ -11,9 +11,9 @@ use crate::{Diagnostic, Dialect};
 
 /// Reading decimal takes more than linear time.
 const MAX_DECIMAL_DIGITS: usize = 1_000_000;
-const MAX_PARAMETERS: usize = 256;
+pub const MAX_PARAMETERS: usize = 256;
 
-type Offsets = (u32, u32);
+pub type Offsets = (u32, u32);
 
 pub struct Builder<'a, 'b> {
     pub tree: &'a mut Tree,
@@ -24,6 +24,8 @@ pub struct Builder<'a, 'b> {
     pub parameters: Option<Vec<Parameter>>,
     /// Whether that macro's header was wrong, so that its parameters are not all known.
     pub header_failed: bool,
+    /// The locals that are in force, as indices in the tree, innermost last.
+    pub bound: Vec<u32>,
 }
 
 impl Builder<'_, '_> {
@@ -37,7 +39,7 @@ impl Builder<'_, '_> {
     }
 
     /// Reports an error, and stands in for the node that had `operands`.
-    fn invalid(&mut self, error: Diagnostic, operands: u32) {
+    pub fn invalid(&mut self, error: Diagnostic, operands: u32) {
         let Span { start, end } = error.span().unwrap_or_default();
         self.errors.push(error);
         self.push(NodeKind::Invalid(operands), start, end);
@@ -93,7 +95,8 @@ impl Builder<'_, '_> {
 
     pub fn name(&mut self, start: u32, end: u32) {
         let symbol = self.tree.intern(self.line.slice(start, end));
-        self.push(NodeKind::Name(symbol), start, end);
+        let local = self.bound.iter().rfind(|&&local| self.tree.locals[local as usize].name == symbol);
+        self.push(local.map_or(NodeKind::Name(symbol), |&local| NodeKind::Local(local)), start, end);
     }
 
     pub fn register(&mut self, start: u32, end: u32) {
@@ -140,7 +143,7 @@ impl Builder<'_, '_> {
         self.errors.push(error);
     }
 
-    /// Marks the end of the left side of `&&` or `||`, and returns the marker's index.
+    /// Marks the end of the left side of `&&`, `||` or `==>`, and returns the marker's index.
     pub fn short_circuit(&mut self, when: bool) -> u32 {
         let Span { start, end } = self.tree.nodes.last().expect("the left side has a node").span;
         self.push(NodeKind::ShortCircuit { when, to: 0 }, start, end);
@@ -173,11 +176,7 @@ impl Builder<'_, '_> {
 
     pub fn call(&mut self, (start, name_end): Offsets, arguments: u32, end: u32) {
         let name = self.line.slice(start, name_end);
-        let fields = Field::ALL.map(|field| (field.name(), NodeKind::Field(field)));
-        let functions = [("identity", NodeKind::Identity), ("hash", NodeKind::Hash), ("old", NodeKind::Old)]
-            .into_iter()
-            .chain(fields);
-        let error = match functions.clone().find(|(known, _)| *known == name) {
+        let error = match fixed_functions().find(|(known, _)| *known == name) {
             Some((_, kind)) if kind.arity() == arguments as usize => return self.push(kind, start, end),
             Some((_, kind)) => Diagnostic::error(format!(
                 "`{name}` takes {}, not {arguments}",
@@ -185,10 +184,14 @@ impl Builder<'_, '_> {
             ))
             .at(Span { start, end }, "")
             .note(format!("the form is `{name}({})`", if kind.arity() == 2 { "base, end" } else { "word" })),
-            None => Diagnostic::error(format!("there is no function `{name}`"))
-                .at(Span { start, end: name_end }, "")
-                .notes(did_you_mean(name, functions.map(|(known, _)| known).chain(["encode"])))
-                .note("if these are two operands, put a space between them"),
+            None if arguments as usize > MAX_PARAMETERS => {
+                Diagnostic::error(format!("a function takes {MAX_PARAMETERS} arguments at most"))
+                    .at(Span { start, end }, "")
+            }
+            None => {
+                let name = self.tree.intern(name);
+                return self.push(NodeKind::Call { name, count: arguments as u16 }, start, end);
+            }
         };
         self.invalid(error, arguments);
     }
@@ -216,4 +219,12 @@ impl Builder<'_, '_> {
             operands,
         );
     }
+}
+
+/// The functions that no `%let` can replace, besides `encode`.
+pub fn fixed_functions() -> impl Iterator<Item = (&'static str, NodeKind)> {
+    let fields = Field::ALL.map(|field| (field.name(), NodeKind::Field(field)));
+    [("identity", NodeKind::Identity), ("hash", NodeKind::Hash), ("old", NodeKind::Old)]
+        .into_iter()
+        .chain(fields)
 }

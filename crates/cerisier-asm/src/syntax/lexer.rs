@@ -27,6 +27,7 @@ pub enum Token {
     #[token("::")] Colons,
     #[token(":=")] Assign,
     #[token("#")] Hash,
+    #[token("..")] Dots,
 
     #[token("+")] Plus,
     #[token("-")] Minus,
@@ -46,6 +47,7 @@ pub enum Token {
     #[token(">=")] GreaterEqual,
     #[token("&&")] And,
     #[token("||")] Or,
+    #[token("==>")] Implies,
     #[token("!")] Not,
 
     // The rest depend on their surroundings, so `tokens` makes them.
@@ -55,6 +57,8 @@ pub enum Token {
     Register,
     Function,
     Encode,
+    Quantifier,
+    In,
     Mem,
     Operands,
     Arguments,
@@ -109,6 +113,6 @@ impl Token {
     pub fn starts_operand(self) -> bool {
         self.is_atom()
             || self.opens()
-            || matches!(self, Token::Function | Token::Encode | Token::Mem | Token::Not)
+            || matches!(self, Token::Function | Token::Encode | Token::Quantifier | Token::Mem | Token::Not)
     }
 }

@@ -1,5 +1,6 @@
 //! From the bytes of a file to its statements. Nothing here knows what a name means.
 
+mod binding;
 mod builder;
 mod lexer;
 mod parser;
@@ -14,6 +15,8 @@ lalrpop_util::lalrpop_mod!(
     "/syntax/grammar.rs"
 );
 
+pub use binding::QUANTIFIER_FORMS;
+pub use builder::fixed_functions;
 pub use lexer::Token;
 pub use parser::{Content, DIRECTIVES, Reading, YIELDING, parse};
 pub use text::{Original, decode};

@@ -1,7 +1,6 @@
 //! Lines to statements. Each line is parsed alone, so an error in one never hides an error in the next.
 
 use cerisier_image::Span;
-use cerisier_isa::Reg;
 use lalrpop_util::ParseError;
 
 use super::MAX_DIAGNOSTICS;
@@ -15,6 +14,7 @@ use crate::{Diagnostic, Dialect};
 
 mod blocks;
 mod cerise;
+mod conditions;
 mod directives;
 
 pub use directives::{DIRECTIVES, YIELDING};
@@ -115,6 +115,7 @@ impl<'a, 'b> Parser<'a, 'b> {
                 errors: Vec::new(),
                 parameters: None,
                 header_failed: false,
+                bound: Vec::new(),
             },
             reading,
             grammar: FormParser::new(),
@@ -249,6 +250,7 @@ impl<'a, 'b> Parser<'a, 'b> {
     fn form(&mut self, form: Form, rest: &[Spanned], span: Span) -> Option<u32> {
         let start = self.next_node();
         let parsed = self.try_form(form, rest, span);
+        self.builder.bound.clear();
         parsed
             .map_err(|error| {
                 self.builder.tree.nodes.truncate(start as usize);
@@ -278,6 +280,9 @@ impl<'a, 'b> Parser<'a, 'b> {
             self.note_doubts(*count as usize);
         }
         parsed.map_err(|error| {
+            if let Some(error) = self.bare_quantifier(rest) {
+                return error;
+            }
             let error = match error {
                 ParseError::UnrecognizedToken { token, .. } | ParseError::ExtraToken { token } => {
                     self.unexpected(token)
@@ -287,7 +292,9 @@ impl<'a, 'b> Parser<'a, 'b> {
             };
             let is_comment = self.builder.line.slice(span.start, span.end).starts_with("# ");
             let usage = form.usage.map(|usage| format!("the form is `{usage}`"));
-            error.notes(usage).notes(is_comment.then(|| "a comment starts with `;`".into()))
+            error
+                .notes(self.quantifier_forms().or(usage))
+                .notes(is_comment.then(|| "a comment starts with `;`".into()))
         })
     }
 
@@ -302,6 +309,7 @@ impl<'a, 'b> Parser<'a, 'b> {
             | Token::GreaterEqual => {
                 Some("a comparison stands between two values, and two are joined with `&&`".into())
             }
+            Token::Dots => Some("a range stands only in `forall` and `sum`".into()),
             Token::Colon => Some("a label goes at the start of its line".into()),
             _ => register_help(self.text(token)).filter(|_| token.1 == Token::Name),
         };
@@ -326,14 +334,7 @@ impl<'a, 'b> Parser<'a, 'b> {
     /// A name that is being given to something.
     fn new_name(&mut self, name: Spanned) -> Option<Symbol> {
         let text = self.text(name);
-        let problem = match text {
-            _ if Reg::from_name(text).is_some() => "it is a register",
-            _ if crate::assemble::is_reserved(text) => "it is a built-in constant",
-            _ if text.contains('.') => "a dot only reaches into a `%scope`",
-            _ => return Some(self.builder.tree.intern(text)),
-        };
-        self.error(Diagnostic::error(format!("`{text}` cannot be defined: {problem}")).at(span_of(name), ""));
-        None
+        self.builder.may_define(span_of(name)).then(|| self.builder.tree.intern(text))
     }
 
     fn add(&mut self, kind: StatementKind, span: Span) {

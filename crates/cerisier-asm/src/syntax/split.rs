@@ -67,7 +67,7 @@ impl<'a> Splitter<'a> {
             if starts_next && index > 0 {
                 break;
             }
-            let is_operator = token.flat_operator().is_some();
+            let is_operator = token.flat_operator().is_some() || token == Token::Implies;
             if token == Token::Comma || (!wants_operand && !is_operator) || index == first {
                 (least, most) = (least + 1, most + 1);
             } else if token == Token::Minus && !wants_operand {

@@ -67,6 +67,11 @@ impl Tokens {
         for (index, &(start, token, end)) in raw.iter().enumerate() {
             let touching = raw.get(index + 1).filter(|next| next.0 == end).map(|next| next.1);
             let token = match token {
+                Token::Name if touching.is_some() && opens_quantifier(line, &raw[index..]) => {
+                    Token::Quantifier
+                }
+                Token::Name if matches!(self.list[..], [.., (_, Token::Quantifier, _), _, _]) => Token::In,
+                Token::Name if matches!(self.list[..], [.., (_, Token::Quantifier, _), _]) => Token::Name,
                 Token::Name if form != Token::Signature => classify(line.slice(start, end), touching),
                 Token::Unknown => return Err(unknown_character(line.slice(start, end), Span { start, end })),
                 other => other,
@@ -163,6 +168,16 @@ impl Tokens {
             self.list.push((start, Token::Comma, start));
         }
     }
+}
+
+/// Whether `raw` starts like `forall(i in`. Nowhere else are these words special.
+fn opens_quantifier(line: Line, raw: &[Spanned]) -> bool {
+    matches!(raw, [keyword, (_, Token::OpenParen, _), (_, Token::Name, _), word, ..] if is_quantifier(line, *keyword, *word))
+}
+
+/// Whether these are a quantifier's keyword and its `in`.
+pub fn is_quantifier(line: Line, keyword: Spanned, word: Spanned) -> bool {
+    line.slice(word.0, word.2) == "in" && matches!(line.slice(keyword.0, keyword.2), "forall" | "sum")
 }
 
 fn classify(name: &str, touching: Option<Token>) -> Token {

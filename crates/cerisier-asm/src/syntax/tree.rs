@@ -4,7 +4,7 @@
 use std::ops::Range;
 use std::rc::Rc;
 
-use cerisier_image::{Field, KeyUse, Span};
+use cerisier_image::{Field, KeyUse, SealedSet, Span};
 use cerisier_isa::{Int, Opcode, Operator, Reg};
 use rustc_hash::FxHashMap;
 
@@ -21,6 +21,8 @@ pub struct Tree {
     /// The numbers that do not fit in a node.
     pub numbers: Vec<Int>,
     pub macros: Vec<Macro>,
+    /// The parameters of each `%let`, and the variable of each quantifier.
+    pub locals: Vec<Local>,
     pub choices: Vec<Choice>,
     /// In the order of their nodes.
     pub doubts: Vec<Doubt>,
@@ -50,6 +52,23 @@ pub struct Doubt {
     pub twin: Option<Expr>,
 }
 
+/// A name that means something within one expression only.
+#[derive(Clone, Copy, Debug)]
+pub struct Local {
+    pub name: Symbol,
+    pub span: Span,
+    /// How many others are in force where it is bound.
+    pub slot: u32,
+}
+
+/// The kinds of quantifier.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Quantifier {
+    Forall,
+    Sum,
+    ForallSealed(SealedSet),
+}
+
 /// A run of [`Tree::operands`].
 #[derive(Clone, Copy, Debug)]
 pub struct Operands {
@@ -76,13 +95,25 @@ pub enum NodeKind {
     Negate,
     Not,
     Binary(Operator),
-    /// Follows the left side of `&&` or `||`. If that side's truth is `when`, the node at `to` is decided.
+    /// Follows the left side of `&&`, `||` or `==>`. If that side's truth is `when`, the node at `to` is decided.
     ShortCircuit {
         when: bool,
         to: u32,
     },
     And,
     Or,
+    Implies,
+    /// An index in [`Tree::locals`].
+    Local(u32),
+    /// Follows what a quantifier ranges over. Its variable is bound from here to its own node.
+    Bind,
+    /// With the index of its variable in [`Tree::locals`].
+    Quantifier(Quantifier, u32),
+    /// A function that a `%let` may define.
+    Call {
+        name: Symbol,
+        count: u16,
+    },
     Mem,
     Field(Field),
     Old,
@@ -122,6 +153,13 @@ pub enum StatementKind {
         expr: Expr,
         /// Whether it stands in a macro, and yet is not private to each call.
         is_file_wide: bool,
+    },
+    /// Its `count` parameters start at `first` in [`Tree::locals`].
+    Let {
+        name: Symbol,
+        expr: Expr,
+        first: u32,
+        count: u16,
     },
     /// `index` is in [`Tree::macros`].
     Macro {
@@ -166,6 +204,8 @@ pub enum ClauseKind {
     Private,
     Stable,
     EnclaveCounter,
+    Assert,
+    Hint,
 }
 
 /// A directive that yields to a macro of the same name. Until all macros are known, both readings are kept.
@@ -279,9 +319,12 @@ impl NodeKind {
     pub fn arity(self) -> usize {
         use NodeKind::*;
         match self {
-            Small(_) | Number(_) | Name(_) | Parameter(_) | Register(_) | CurrentAddr => 0,
-            Negate | Not | ShortCircuit { .. } | Mem | Field(_) | Old => 1,
-            Binary(_) | And | Or | Identity | Hash | Sealed => 2,
+            Small(_) | Number(_) | Name(_) | Parameter(_) | Register(_) | CurrentAddr | Local(_) => 0,
+            Negate | Not | ShortCircuit { .. } | Mem | Field(_) | Old | Bind => 1,
+            Binary(_) | And | Or | Implies | Identity | Hash | Sealed => 2,
+            Quantifier(self::Quantifier::ForallSealed(_), _) => 2,
+            Quantifier(..) => 3,
+            Call { count, .. } => count.into(),
             Encode(opcode) => opcode.operands().len(),
             Tuple { count, .. } => count.into(),
             Invalid(count) => count as usize,

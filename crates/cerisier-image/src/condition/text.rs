@@ -77,7 +77,7 @@ impl Condition {
         }
     }
 
-    /// For each term, the name of the variable that it binds or is, if any. None hides another.
+    /// For each term, the name of the variable that it binds or is, if any. None hides anything.
     pub(super) fn variable_names(&self) -> Vec<String> {
         let mut names = vec![String::new(); self.terms.len()];
         // The quantifiers around a term, each with the start of its body.
@@ -88,7 +88,9 @@ impl Condition {
                 names[index] = names[around[usize::from(*depth)].0].clone();
             } else if let Some(binder) = term.binder() {
                 let mut name = binder.name().to_string();
-                while around.iter().any(|&(outer, _)| names[outer] == name) {
+                while ["it", "steps", "sealing_otype"].contains(&name.as_str())
+                    || around.iter().any(|&(outer, _)| names[outer] == name)
+                {
                     name.push('_');
                 }
                 names[index] = name;

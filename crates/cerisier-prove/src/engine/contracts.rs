@@ -2,7 +2,7 @@
 //!
 //! An `%invariant` or `%stable` lives in the part that has all that it reads. So it can change only while that part is open.
 
-use cerisier_image::{Condition, Contract};
+use cerisier_image::{Condition, Contract, Term};
 
 use super::escape::enclave_otype;
 use super::evaluate::{Reading, Sight};
@@ -12,9 +12,27 @@ use crate::certificate::{Loc, key_use};
 use crate::claim::{Breach, Claim};
 use crate::word::{Cap, Word};
 
+/// The first form in `contract` that the engine does not model, if there is one.
+fn unmodelled(contract: &Contract) -> Option<&'static str> {
+    if let Contract::Assert { .. } = contract {
+        return Some("`%assert`");
+    }
+    contract.condition()?.terms().iter().find_map(|term| match term {
+        Term::Forall(_) | Term::ForallSealed(..) => Some("`forall`"),
+        Term::Sum(_) => Some("`sum`"),
+        Term::Data => Some("`data(…)`"),
+        Term::Ghost(_) => Some("ghost state"),
+        _ => None,
+    })
+}
+
 impl<'a> Path<'a> {
-    /// The contracts that the certificate stands for.
+    /// The contracts that the certificate stands for, and that the engine models. Any other fails at boot.
     pub fn contracts(&self) -> impl Iterator<Item = (usize, &'a Contract)> + use<'a> {
+        self.listed_contracts().filter(|(_, contract)| unmodelled(contract).is_none())
+    }
+
+    fn listed_contracts(&self) -> impl Iterator<Item = (usize, &'a Contract)> + use<'a> {
         let image = self.image();
         self.certificate().contracts.iter().map(|&index| (index, &image.contracts[index].item))
     }
@@ -35,6 +53,7 @@ impl<'a> Path<'a> {
         let contracts = indices.map(|index| (index, &self.image().contracts[index].item));
         contracts
             .filter(|(_, contract)| matches!(contract, Contract::Invariant(_) | Contract::Stable { .. }))
+            .filter(|(_, contract)| unmodelled(contract).is_none())
             .collect()
     }
 
@@ -46,10 +65,13 @@ impl<'a> Path<'a> {
 
     /// At boot: each contract is of a kind that is understood, and has what it needs.
     pub fn admit_contracts(&mut self) -> Step {
-        for (index, contract) in self.contracts() {
+        for (index, contract) in self.listed_contracts() {
             let is_followed =
                 contract.identity().is_none_or(|identity| self.layout().enclave(identity).is_some());
             match contract {
+                _ if let Some(form) = unmodelled(contract) => {
+                    self.claim(Claim::Broken(index, Breach::Unmodelled(form)))
+                }
                 Contract::Invariant(_) | Contract::Stable { .. } if is_followed => {
                     self.claim(Claim::Part(vec![Loc::Contract(index)]))
                 }

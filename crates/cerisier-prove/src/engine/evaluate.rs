@@ -46,11 +46,11 @@ impl Reading<'_> {
 /// A word, or none after an error such as arithmetic on a capability.
 type Value = Option<Word>;
 
-/// For the first term on the right of each `&&` and `||`, the index of that operator.
+/// For the first term on the right of each `&&`, `||` and `==>`, the index of that operator.
 fn guards(condition: &Condition) -> Vec<Option<usize>> {
     let mut guards = vec![None; condition.terms().len()];
     condition.fold(|index, term, starts: &mut [usize]| {
-        if matches!(term, Term::And | Term::Or) {
+        if matches!(term, Term::And | Term::Or | Term::Implies) {
             guards[starts[1]] = Some(index);
         }
         starts.first().copied().unwrap_or(index)
@@ -67,6 +67,8 @@ impl Path<'_> {
             self.burn(1)?;
             if let Some(operator) = guards[index] {
                 let left = self.truth(stack.pop().flatten())?;
+                // `x ==> y` is `!x || y`.
+                let left = left.map(|truth| truth != (terms[operator] == Term::Implies));
                 stack.push(left.map(Word::int));
                 if left != Some(terms[operator] == Term::And) {
                     index = operator + 1;
@@ -122,7 +124,10 @@ impl Path<'_> {
             (Term::Field(field), [word]) => self.field(*field, word)?.map(Word::Int),
             (Term::Negate, [word]) => self.integer(word)?.map(|value| Word::Int(-value)),
             (Term::Not, [word]) => self.truth(Some(word.clone()))?.map(|truth| Word::int(!truth)),
-            (Term::And | Term::Or, [_, right]) => self.truth(Some(right.clone()))?.map(Word::int),
+            (Term::IsInt, [word]) => Some(Word::int(self.integer(word)?.is_some())),
+            (Term::And | Term::Or | Term::Implies, [_, right]) => {
+                self.truth(Some(right.clone()))?.map(Word::int)
+            }
             (Term::Binary(Operator::Eq), [x, y]) => Some(Word::int(self.are_equal(x, y)?)),
             (Term::Binary(Operator::Ne), [x, y]) => Some(Word::int(!self.are_equal(x, y)?)),
             (Term::Binary(operator), [x, y]) => match self.integer(x)?.zip(self.integer(y)?) {

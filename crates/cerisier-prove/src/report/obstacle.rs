@@ -32,6 +32,9 @@ impl Report<'_> {
                     .at(clause, "")
                     .note("its identity is of no enclave in the program that has one instance at most");
             }
+            Failure::Broken { breach: breach @ Breach::Unmodelled(_), .. } => {
+                return error.at(clause, "").note(self.breach(breach));
+            }
             Failure::Broken {
                 breach: Breach::False(Some(Vague::Shared(addr))), leak: Some(leak), ..
             } => (format!("the adversary gets a capability that can write {}", self.names.cell(*addr)), leak),
@@ -104,6 +107,7 @@ impl Report<'_> {
                 "it reads a register or `steps`, which the prover takes to be anything".into()
             }
             Breach::Exposed(range) => format!("the adversary gets a capability for {}", self.range(range)),
+            Breach::Unmodelled(form) => format!("the search for an invariant does not model {form}"),
             Breach::Forged => "the adversary gets the key, and can seal anything with it".into(),
         }
     }

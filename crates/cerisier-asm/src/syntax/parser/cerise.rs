@@ -38,7 +38,9 @@ impl<'b> Parser<'_, 'b> {
     /// Marks those of the last `count` expressions that the Cerise interpreter may read otherwise.
     pub(super) fn note_doubts(&mut self, count: usize) {
         let has_logic = self.tokens.list.iter().any(|token| matches!(token.1, Token::And | Token::Or));
-        let compares = self.reading.compares && self.tokens.flatten() > usize::from(!has_logic);
+        // The Cerise interpreter has no `==>`.
+        let implies = self.tokens.list.iter().any(|token| token.1 == Token::Implies);
+        let compares = self.reading.compares && !implies && self.tokens.flatten() > usize::from(!has_logic);
         if !(has_logic || compares) || self.reading.content == Content::Expression {
             return;
         }

@@ -18,7 +18,7 @@ pub const DIRECTIVES: [&str; 20] = [
 ];
 
 /// The directives that came after the first release, and so yield to a program's own macros.
-pub const YIELDING: [&str; 2] = ["stable", "enclave_counter"];
+pub const YIELDING: [&str; 5] = ["stable", "enclave_counter", "let", "assert", "hint"];
 
 impl Parser<'_, '_> {
     pub(super) fn directive(&mut self, name: Spanned, rest: &[Spanned], span: Span) {
@@ -62,7 +62,9 @@ impl Parser<'_, '_> {
                 self.clause(ClauseKind::Adversary, bounds(3, "%adversary base code_end end"), rest, span)
             }
             "private" => self.clause(ClauseKind::Private, bounds(2, "%private base end"), rest, span),
-            yielding @ ("stable" | "enclave_counter") => self.choice(yielding, name, rest, span),
+            // No call has a `:=`.
+            "let" if rest.iter().any(|token| token.1 == Token::Assign) => self.abbreviation(rest, span),
+            yielding if YIELDING.contains(&yielding) => self.choice(yielding, name, rest, span),
             _ => {
                 let symbol = self.builder.tree.intern(self.text(name));
                 self.call(symbol, has_parenthesis, rest, span);
@@ -73,6 +75,7 @@ impl Parser<'_, '_> {
     /// The directive that `%name` is, unless it calls a macro.
     pub(super) fn directive_named(&self, name: &str, has_parenthesis: bool) -> Option<&'static str> {
         let is_call = has_parenthesis && self.usurpers.iter().any(|usurper| usurper == name);
+        let is_call = is_call || name == "ASSERT"; // The library's macro, even where it is not included.
         DIRECTIVES.into_iter().chain(YIELDING).find(|known| known.eq_ignore_ascii_case(name) && !is_call)
     }
 
@@ -87,6 +90,23 @@ impl Parser<'_, '_> {
                     let rule = if has_bare_colon(rest) { Token::Predicate } else { Token::Expression };
                     let form = Form::condition(rule, "%stable condition`, or `%stable identity: condition");
                     self.clause(ClauseKind::Stable, form, rest, span);
+                }
+                "let" => self.abbreviation(rest, span),
+                "assert" => self.clause(
+                    ClauseKind::Assert,
+                    Form::condition(Token::Expression, "%assert condition"),
+                    rest,
+                    span,
+                ),
+                "hint" => {
+                    let (rule, rest) = match rest {
+                        [at, rest @ ..] if self.text(*at) == "at" && has_bare_colon(rest) => {
+                            (Token::Predicate, rest)
+                        }
+                        _ => (Token::Expression, rest),
+                    };
+                    let form = Form::condition(rule, "%hint condition`, or `%hint at address: condition");
+                    self.clause(ClauseKind::Hint, form, rest, span);
                 }
                 _ => self.clause(
                     ClauseKind::EnclaveCounter,
