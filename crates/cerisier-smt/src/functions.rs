@@ -56,15 +56,16 @@ impl Functions {
         self.graph.get(point).map(|(_, value)| value)
     }
 
-    /// Clauses that the present values break, each saying that some arguments differ or their results agree.
+    /// Nothing if the present values make functions of all. Otherwise changes those, or else gives clauses that they
+    /// break, each saying that some arguments differ or their results agree.
     pub fn lemmas(
         &mut self,
         sat: &mut Sat,
         theory: &mut Theory,
         effort: &mut Effort,
-    ) -> Result<Vec<Clause>, Spent> {
+    ) -> Result<Option<Vec<Clause>>, Spent> {
         self.graph.clear();
-        let mut lemmas = Vec::new();
+        let mut lemmas = None;
         for (index, this) in self.applications.iter().enumerate() {
             effort.pay(1)?;
             let Some(value) = this.result.value(sat, theory) else { continue };
@@ -79,7 +80,10 @@ impl Functions {
                 continue;
             }
             effort.pay(40 * this.arguments.len() as u64)?;
-            let other = &self.applications[*first];
+            let (other, lemmas) = (&self.applications[*first], lemmas.get_or_insert_with(Vec::new));
+            if theory.scatter(&this.arguments[0].form, effort)? {
+                continue;
+            }
             let mut equal = |x: &Sum, y: &Sum| theory.compare(x.minus(y), Relation::Equal, sat);
             let mut lemma: Clause =
                 this.arguments.iter().zip(&other.arguments).map(|(x, y)| !equal(x, y)).collect();

@@ -275,7 +275,7 @@ impl Sat {
     }
 
     /// The decisions from which it follows that all these literals are false.
-    pub fn decisions_behind(&mut self, conflict: &[Lit]) -> Vec<Lit> {
+    pub fn decisions_behind(&self, conflict: &[Lit]) -> Vec<Lit> {
         let (mut is_seen, mut decisions) = (vec![false; self.variables.len()], Vec::new());
         let mut stack = conflict.to_vec();
         while let Some(lit) = stack.pop() {

@@ -15,6 +15,9 @@ use crate::theory::{Mark, Theory};
 const RESTART_UNIT: u64 = 100;
 /// How many learned clauses are kept at first, and how many more with each restart.
 const LEARNED_LIMIT: (usize, usize) = (2000, 20);
+/// A conflict that would undo more levels than this undoes only its own. The others would mostly be done again as
+/// they were, and along a chain of choices that is quadratic.
+const MAX_JUMP: usize = 32;
 /// The level of all assumptions.
 const ASSUMED: usize = 1;
 
@@ -51,6 +54,8 @@ pub struct Search {
     /// Lemmas that are yet to be added, and all that were ever found.
     pending: Vec<Clause>,
     lemmas: FxHashSet<Clause>,
+    /// Literals that were learned to hold always, for the next return to level 0.
+    units: Vec<Lit>,
     is_refuted: bool,
 }
 
@@ -66,6 +71,7 @@ impl Search {
             wanted: Vec::new(),
             pending: Vec::new(),
             lemmas: FxHashSet::default(),
+            units: Vec::new(),
             is_refuted: false,
         }
     }
@@ -114,19 +120,16 @@ impl Search {
                 Err(Stop::Spent) => return Err(Spent),
                 Err(Stop::Conflict(conflict)) => match self.sat.level_of(&conflict) {
                     0 => self.is_refuted = true,
-                    ASSUMED => {
-                        let core = self.sat.decisions_behind(&conflict);
-                        return Ok(Some(core));
-                    }
+                    ASSUMED => return Ok(Some(self.sat.decisions_behind(&conflict))),
                     _ => {
                         conflicts += 1;
-                        let clause = self.sat.analyze(&conflict, effort);
-                        self.backtrack(self.sat.level_of(&clause[1..]));
-                        self.sat.learn(clause);
+                        self.learn(&conflict, effort);
                     }
                 },
                 Ok(()) if self.sat.level() < ASSUMED => {
                     effort.pay(assumptions.len() as u64)?;
+                    // What is justified at level 0 stays so, and need not be looked at after each return to it.
+                    self.obligation(effort)?;
                     self.open_level();
                     for &lit in assumptions {
                         match self.sat.value(lit) {
@@ -175,7 +178,21 @@ impl Search {
         self.sat.open_level();
     }
 
+    fn learn(&mut self, conflict: &[Lit], effort: &mut Effort) {
+        let clause = self.sat.analyze(conflict, effort);
+        let (from, to) = (self.sat.level_of(&clause), self.sat.level_of(&clause[1..]));
+        let is_far = from - to > MAX_JUMP;
+        if is_far && clause.len() == 1 {
+            self.units.push(clause[0]);
+        }
+        self.backtrack(if is_far { from - 1 } else { to });
+        self.sat.learn(clause);
+    }
+
     fn propagate(&mut self, effort: &mut Effort) -> Result<(), Stop> {
+        if self.sat.level() == 0 {
+            self.pending.extend(self.units.drain(..).map(|lit| smallvec![lit]));
+        }
         while let Some(lemma) = self.pending.pop() {
             self.sat.add(lemma)?;
         }
@@ -196,6 +213,14 @@ impl Search {
         if let Some(lit) = self.sat.most_active() {
             return Ok(Some(self.likelier(lit)));
         }
+        match self.obligation(effort)? {
+            None => self.theory.split(&mut self.sat, effort),
+            open => Ok(open),
+        }
+    }
+
+    /// Passes over the lemmas, choices and gates that need no decision, and returns one for the first that does.
+    fn obligation(&mut self, effort: &mut Effort) -> Result<Option<Lit>, Spent> {
         loop {
             effort.pay(1)?;
             let (open, done) = if let Some(&lit) = self.wanted.get(self.progress.wanted) {
@@ -205,7 +230,7 @@ impl Search {
             } else if let Some(&lit) = self.sat.trail().get(self.progress.trail) {
                 (self.justification(lit, effort), &mut self.progress.trail)
             } else {
-                return self.theory.split(&mut self.sat, effort);
+                return Ok(None);
             };
             if open.is_some() {
                 return Ok(open);
@@ -251,16 +276,17 @@ impl Search {
     /// Says whether the values break a disequality or a function. If so, prepares to mend that.
     fn find_lemmas(&mut self, effort: &mut Effort) -> Result<bool, Spent> {
         let mut lemmas = self.theory.separations(&mut self.sat, effort)?;
-        if lemmas.is_empty() {
+        if lemmas.is_none() {
             lemmas = self.functions.lemmas(&mut self.sat, &mut self.theory, effort)?;
         }
+        let Some(lemmas) = lemmas else { return Ok(false) };
         self.wanted.extend(lemmas.iter().flatten());
-        let is_broken = !lemmas.is_empty();
+
         // A lemma that came down to one literal was not kept, so it is added again when it is a conflict.
         let is_false = |lemma: &Clause| lemma.iter().all(|&lit| self.sat.value(lit) == Some(false));
         self.pending
             .extend(lemmas.into_iter().filter(|lemma| self.lemmas.insert(lemma.clone()) || is_false(lemma)));
-        Ok(is_broken)
+        Ok(true)
     }
 }
 

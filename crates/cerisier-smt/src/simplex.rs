@@ -13,8 +13,8 @@ use crate::form::{Form, Var};
 use crate::number::Number;
 use crate::sat::{Clause, Lit, Stop};
 
-/// After this many steps more than there are variables, a check follows Bland's rule, which cannot cycle.
-const FREE_STEPS: usize = 50;
+/// After this many repairs more than there are variables, a check follows Bland's rule, which cannot cycle.
+const FREE_REPAIRS: usize = 50;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Side {
@@ -32,7 +32,7 @@ pub struct Bound {
 struct Variable {
     /// Empty for an unknown.
     definition: Form,
-    /// Kept only for an unknown.
+    /// Not kept for a slack without bounds.
     value: Number,
     bounds: [Option<Bound>; 2],
     is_independent: bool,
@@ -40,11 +40,12 @@ struct Variable {
     row: Form,
     /// The unknowns whose rows have it.
     column: Vec<Var>,
-    /// The slacks with a bound whose definitions have it.
-    users: Vec<Var>,
+    /// The slacks with a bound whose definitions have it, and its weight there.
+    users: Vec<(Var, Number)>,
     is_suspect: bool,
     /// The last check in which it was moved without a pivot.
     moved_in: u64,
+    was_scattered: bool,
 }
 
 #[derive(Default)]
@@ -55,6 +56,7 @@ pub struct Simplex {
     /// The bounds that were replaced, oldest first.
     history: Vec<(Var, Side, Option<Bound>)>,
     checks: u64,
+    scattered: i64,
 }
 
 impl Side {
@@ -65,6 +67,27 @@ impl Side {
     /// Whether `value` is strictly on this side of `limit`.
     fn is_beyond(self, value: &Number, limit: &Number) -> bool {
         if self == Side::Lower { value < limit } else { value > limit }
+    }
+}
+
+impl Variable {
+    /// Whether it is a slack without bounds.
+    fn is_idle(&self) -> bool {
+        matches!(self.bounds, [None, None]) && !self.definition.0.is_empty()
+    }
+
+    /// A bound that its value breaks.
+    #[inline]
+    fn broken(&self) -> Option<(Side, &Bound)> {
+        let on = |side: Side| {
+            Some((
+                side,
+                self.bounds[side as usize]
+                    .as_ref()
+                    .filter(|bound| side.is_beyond(&self.value, &bound.limit))?,
+            ))
+        };
+        on(Side::Lower).or_else(|| on(Side::Upper))
     }
 }
 
@@ -81,6 +104,7 @@ impl Simplex {
             users: Vec::new(),
             is_suspect: false,
             moved_in: 0,
+            was_scattered: false,
         });
         self.variables.len() - 1
     }
@@ -89,17 +113,22 @@ impl Simplex {
         &self.variables[var].definition
     }
 
+    pub fn is_unknown(&self, var: Var) -> bool {
+        self.definition(var).0.is_empty()
+    }
+
+    /// What an unknown equals over independent variables. It is empty if it is one of them.
+    pub fn stored_row(&self, unknown: Var) -> &Form {
+        &self.variables[unknown].row
+    }
+
     pub fn bound(&self, var: Var, side: Side) -> Option<&Bound> {
         self.variables[var].bounds[side as usize].as_ref()
     }
 
     pub fn value(&self, var: Var) -> Number {
         let variable = &self.variables[var];
-        if variable.definition.0.is_empty() {
-            variable.value.clone()
-        } else {
-            self.total(&variable.definition)
-        }
+        if variable.is_idle() { self.total(&variable.definition) } else { variable.value.clone() }
     }
 
     /// The value of a form over unknowns.
@@ -113,7 +142,13 @@ impl Simplex {
     }
 
     /// Adds a bound, and says whether it is tighter than the last.
-    pub fn restrict(&mut self, var: Var, side: Side, bound: Bound) -> Result<bool, Stop> {
+    pub fn restrict(
+        &mut self,
+        var: Var,
+        side: Side,
+        bound: Bound,
+        effort: &mut Effort,
+    ) -> Result<bool, Stop> {
         if self.bound(var, side).is_some_and(|old| !side.is_beyond(&old.limit, &bound.limit)) {
             return Ok(false);
         }
@@ -122,7 +157,14 @@ impl Simplex {
         {
             return Err(Stop::Conflict(Clause::from_slice(&[!bound.reason, !other.reason])));
         }
-        self.if_unbounded(var, |users| users.push(var));
+        if self.variables[var].is_idle() {
+            effort.spend(self.cost(self.definition(var)));
+            self.variables[var].value = self.value(var);
+            for index in 0..self.definition(var).0.len() {
+                let (unknown, weight) = self.definition(var).0[index].clone();
+                self.variables[unknown].users.push((var, weight));
+            }
+        }
         self.history.push((var, side, self.variables[var].bounds[side as usize].replace(bound)));
         self.suspect(var);
         Ok(true)
@@ -139,84 +181,112 @@ impl Simplex {
             && let Some((var, side, old)) = self.history.pop()
         {
             self.variables[var].bounds[side as usize] = old;
-            self.if_unbounded(var, |users| _ = users.pop());
+            if self.variables[var].is_idle() {
+                // Bounds go in the reverse of the order in which they came, so it is the last user of each.
+                for index in 0..self.definition(var).0.len() {
+                    let unknown = self.definition(var).0[index].0;
+                    self.variables[unknown].users.pop();
+                }
+            }
         }
     }
 
     /// Brings every variable within its bounds.
     pub fn check(&mut self, effort: &mut Effort) -> Result<(), Stop> {
         self.checks += 1;
-        let mut steps = 0;
-        while let Some(&Reverse(var)) = self.suspects.peek() {
-            effort.pay(self.cost(self.definition(var)))?;
-            let value = self.value(var);
-            let broken = [Side::Lower, Side::Upper].into_iter().find_map(|side| {
-                let bound = self.bound(var, side).filter(|bound| side.is_beyond(&value, &bound.limit))?;
-                Some((side, &bound.limit - &value, bound.reason))
-            });
-            let Some((side, gap, reason)) = broken else {
-                self.suspects.pop();
-                self.variables[var].is_suspect = false;
-                continue;
-            };
-            if self.variables[var].is_independent {
-                self.shift(var, &gap, effort)?;
-                continue;
-            }
-            steps += 1;
-            let row = self.row(var, effort)?;
-            // The side to which a variable of the row must move to help.
-            let toward = |weight: &Number| if weight.is_positive() { side.opposite() } else { side };
-            let blocker = |(other, weight): &(Var, Number)| {
-                let side = toward(weight);
-                self.bound(*other, side).filter(|bound| !side.is_beyond(&bound.limit, &self.value(*other)))
-            };
-            let mut movable = row.0.iter().filter(|part| blocker(part).is_none());
-            let choice = if steps > self.variables.len() + FREE_STEPS {
-                movable.next()
+        let mut repairs = 0;
+        while let Some((var, side, bound)) = self.first_broken() {
+            let variable = &self.variables[var];
+            if variable.is_independent {
+                self.shift(var, &(&bound.limit - &variable.value), effort)?;
             } else {
-                movable.min_by_key(|(other, weight)| self.disturbance(*other, weight))
-            };
-            let Some((other, weight)) = choice else {
-                // With each variable of the row as helpful as its bound allows, `var` is still out of bounds.
-                let reasons = row.0.iter().filter_map(blocker).map(|bound| bound.reason).chain([reason]);
-                return Err(Stop::Conflict(reasons.map(|reason| !reason).collect()));
-            };
-            let (other, change, side) = (*other, &gap / weight, toward(weight));
-            let target = &self.value(other) + &change;
-            let fits = self.bound(other, side).is_none_or(|bound| !side.is_beyond(&target, &bound.limit));
-            // Moving without a pivot keeps rows short. It could go on for ever, so each variable gets one try.
-            if fits
-                && change.is_integer()
-                && replace(&mut self.variables[other].moved_in, self.checks) < self.checks
-            {
-                self.shift(other, &change, effort)?;
-            } else {
-                effort.pay(self.pivot_cost(other, &row))?;
-                self.shift(other, &change, effort)?;
-                self.pivot(var, other, &row, weight);
+                repairs += 1;
+                self.repair(var, side, bound, repairs > self.variables.len() + FREE_REPAIRS, effort)?;
             }
         }
         Ok(())
     }
 
-    /// For an unknown whose value is a fraction: a form over unknowns, with integer weights, whose value is one too.
-    ///
-    /// It is the unknown less its row with rounded weights. That hardly changes as the independent variables move, so a
-    /// split on it cuts across a long thin region, along which splits on unknowns would creep.
-    pub fn thin_direction(&self, var: Var, effort: &mut Effort) -> Result<Form, Spent> {
-        let mut parts = vec![(var, Number::ONE)];
-        for (other, weight) in &self.variables[var].row.0 {
-            let definition = self.definition(*other);
-            effort.pay(definition.cost().saturating_mul(4 * weight.cost()))?;
-            let factor = -&weight.round();
-            if definition.0.is_empty() {
-                parts.push((*other, factor))
-            } else {
-                parts.extend(definition.times(&factor))
+    /// Tries, once for each unknown, to move one in this form by a distance of its own, breaking no bound. Says
+    /// whether it did. Values that are equal only by chance cost a lemma for each pair.
+    pub fn scatter(&mut self, form: &Form, effort: &mut Effort) -> Result<bool, Spent> {
+        for var in form.vars() {
+            if !self.variables[var].is_independent || replace(&mut self.variables[var].was_scattered, true) {
+                continue;
+            }
+            for change in [self.scattered + 1, -self.scattered - 1].map(Number::Small) {
+                self.shift(var, &change, effort)?;
+                if self.first_broken().is_none() {
+                    self.scattered += 1;
+                    return Ok(true);
+                }
+                self.shift(var, &-&change, effort)?;
             }
         }
-        Ok(Form::total(parts))
+        Ok(false)
+    }
+
+    /// The first variable that is out of bounds, as Bland's rule asks, and the bound.
+    fn first_broken(&mut self) -> Option<(Var, Side, Bound)> {
+        loop {
+            let Reverse(var) = *self.suspects.peek()?;
+            if let Some((side, bound)) = self.variables[var].broken() {
+                return Some((var, side, bound.clone()));
+            }
+            self.suspects.pop();
+            self.variables[var].is_suspect = false;
+        }
+    }
+
+    /// Moves a dependent variable towards a bound that it breaks.
+    fn repair(
+        &mut self,
+        var: Var,
+        side: Side,
+        bound: Bound,
+        is_bland: bool,
+        effort: &mut Effort,
+    ) -> Result<(), Stop> {
+        let row = self.row(var, effort)?;
+        // The side to which a variable of the row must move to help.
+        let toward = |weight: &Number| if weight.is_positive() { side.opposite() } else { side };
+        let mut extreme = Some(Number::ZERO);
+        let mut movable = Vec::new();
+        for (other, weight) in &row.0 {
+            let limit = self.bound(*other, toward(weight)).map(|bound| &bound.limit);
+            effort.pay(weight.cost() * limit.map_or(1, Number::cost))?;
+            extreme = extreme.zip(limit).map(|(sum, limit)| &sum + &(weight * limit));
+            if limit.is_none_or(|limit| toward(weight).is_beyond(limit, &self.variables[*other].value)) {
+                movable.push((*other, weight));
+            }
+        }
+        if extreme.is_some_and(|extreme| side.is_beyond(&extreme, &bound.limit)) {
+            // With each variable of the row as helpful as its bound allows, `var` is still out of bounds.
+            let limits = row.0.iter().filter_map(|(other, weight)| self.bound(*other, toward(weight)));
+            return Err(Stop::Conflict(limits.chain([&bound]).map(|bound| !bound.reason).collect()));
+        }
+        if !is_bland {
+            movable.sort_by_key(|(other, weight)| self.disturbance(*other, weight));
+        }
+        for (other, weight) in movable {
+            let change = &(&bound.limit - &self.variables[var].value) / weight;
+            let room =
+                self.bound(other, toward(weight)).map(|bound| &bound.limit - &self.variables[other].value);
+            let room = room.filter(|room| toward(weight).is_beyond(&change, room));
+            // Moving without a pivot keeps rows short. It could go on for ever, so each variable gets one try.
+            let is_first_try = replace(&mut self.variables[other].moved_in, self.checks) < self.checks;
+            match room {
+                Some(room) if is_first_try => self.shift(other, &room, effort)?,
+                None if is_first_try && change.is_integer() => return Ok(self.shift(other, &change, effort)?),
+                _ => {
+                    effort.pay(self.pivot_cost(other, &row))?;
+                    self.shift(other, &change, effort)?;
+                    self.pivot(var, other, &row, weight);
+                    break;
+                }
+            }
+        }
+        Ok(())
     }
 
     /// Ranks the variables that could move: fractions are worst, and then the constraints that it may break.
@@ -247,22 +317,30 @@ impl Simplex {
     /// Changes the value of an independent variable. It does all of that or nothing.
     fn shift(&mut self, var: Var, change: &Number, effort: &mut Effort) -> Result<(), Spent> {
         let weight = |unknown: Var| self.variables[unknown].row.weight(var).unwrap_or(&Number::ONE);
-        let own = self.definition(var).0.is_empty().then_some(var);
+        let own = self.is_unknown(var).then_some(var);
         let moved = self.variables[var].column.iter().copied().chain(own);
         let moved: Vec<_> = moved.map(|unknown| (unknown, weight(unknown).clone())).collect();
         let cost = |(unknown, weight): &(Var, Number)| {
             let Variable { value, users, .. } = &self.variables[*unknown];
-            weight.cost() * change.cost() + value.cost() + users.len() as u64 / 2
+            let users = users.iter().map(|(_, weight)| weight.cost()).sum::<u64>();
+            (weight.cost() * change.cost() + value.cost()).saturating_mul(2 + users) / 2
         };
         effort.pay(2 + moved.iter().map(cost).fold(0, u64::saturating_add))?;
         for (unknown, weight) in moved {
-            self.variables[unknown].value = &self.variables[unknown].value + &(&weight * change);
-            self.suspect(unknown);
+            let change = &weight * change;
+            self.add(unknown, &change);
             for index in 0..self.variables[unknown].users.len() {
-                self.suspect(self.variables[unknown].users[index]);
+                let (user, weight) = &self.variables[unknown].users[index];
+                self.add(*user, &(weight * &change));
             }
         }
         Ok(())
+    }
+
+    #[inline]
+    fn add(&mut self, var: Var, change: &Number) {
+        self.variables[var].value = &self.variables[var].value + change;
+        self.suspect(var);
     }
 
     fn pivot_cost(&self, entering: Var, row: &Form) -> u64 {
@@ -284,7 +362,7 @@ impl Simplex {
             let old = &self.variables[unknown].row;
             self.set_row(unknown, old.plus(old.weight(entering).unwrap_or(&Number::ZERO), &zero));
         }
-        if self.definition(entering).0.is_empty() {
+        if self.is_unknown(entering) {
             self.set_row(entering, zero.plus(&Number::ONE, &Form::of(entering)));
         }
         self.variables[leaving].is_independent = true;
@@ -313,18 +391,9 @@ impl Simplex {
 
     #[inline]
     fn suspect(&mut self, var: Var) {
-        if !replace(&mut self.variables[var].is_suspect, true) {
+        let variable = &mut self.variables[var];
+        if variable.broken().is_some() && !replace(&mut variable.is_suspect, true) {
             self.suspects.push(Reverse(var));
-        }
-    }
-
-    /// If `var` has no bound, changes the users of each unknown in its definition.
-    fn if_unbounded(&mut self, var: Var, change: impl Fn(&mut Vec<Var>)) {
-        if let [None, None] = self.variables[var].bounds {
-            for index in 0..self.definition(var).0.len() {
-                let unknown = self.definition(var).0[index].0;
-                change(&mut self.variables[unknown].users);
-            }
         }
     }
 }

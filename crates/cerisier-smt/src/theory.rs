@@ -9,11 +9,10 @@ use smallvec::{SmallVec, smallvec};
 use crate::effort::{Effort, Spent};
 use crate::form::{Form, Sum, Var};
 use crate::number::Number;
+use crate::range::Ranges;
 use crate::sat::{Clause, Lit, Sat, Stop};
 use crate::simplex::{Bound, Side, Simplex};
-
-/// The most unknowns that the base of a [`Range`] has.
-const MAX_BASE: usize = 4;
+use crate::split;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Relation {
@@ -39,21 +38,15 @@ struct Rule {
     high: Number,
 }
 
-/// Whatever the choices are, a value is `base` plus something from `low` to `high`.
-#[derive(Clone)]
-struct Range {
-    base: Form,
-    low: Number,
-    high: Number,
-}
-
 #[derive(Default)]
 struct Integer {
     /// By limit, and then by relation.
     atoms: Vec<Atom>,
-    /// Its definition.
+    /// Its definition. If it is a choice, the last is guarded by the test or its opposite.
     rules: Vec<Rule>,
-    range: Option<Box<Range>>,
+
+    /// The sides of a choice that have one unknown, each after its guard.
+    sides: Vec<(Lit, Sum)>,
     /// The unknowns in its arguments, if it is a function's result.
     arguments: Vec<Var>,
     is_active: bool,
@@ -86,6 +79,7 @@ pub struct Theory {
     places: Vec<Option<u32>>,
     booleans: Vec<Boolean>,
     slacks: FxHashMap<Form, Var>,
+    ranges: Ranges,
     active: Vec<Var>,
     /// The equalities that are false.
     unequal: Vec<Atom>,
@@ -105,19 +99,16 @@ impl Theory {
     /// An unknown that is `then` if `test` holds, and else `otherwise`.
     pub fn choice(&mut self, test: Lit, then: &Sum, otherwise: &Sum) -> Var {
         let var = self.unknown();
-        // This follows from the other two rules. Without it, a bound on n choices in a row takes 2^n cases.
-        if let (Some(first), Some(second)) = (self.range(then), self.range(otherwise))
-            && first.base == second.base
-        {
-            let range =
-                Range { base: first.base, low: first.low.min(second.low), high: first.high.max(second.high) };
+        if let Some(range) = self.ranges.either(var, then, otherwise) {
             let offset = Form::of(var).plus(&Number::MINUS_ONE, &range.base);
             self.define(var, Lit::TRUE, offset, &range.low, &range.high);
-            self.integers[var].range = Some(Box::new(range));
         }
         for (guard, side) in [(test, then), (!test, otherwise)] {
             let offset = Form::of(var).plus(&Number::MINUS_ONE, &side.form);
             self.define(var, guard, offset, &side.constant, &side.constant);
+            if side.form.0.len() == 1 {
+                self.integers[var].sides.push((guard, side.clone()));
+            }
         }
         self.boolean(test).guarded.push(var);
         var
@@ -165,6 +156,11 @@ impl Theory {
         &self.simplex
     }
 
+    /// See [`Simplex::scatter`].
+    pub fn scatter(&mut self, form: &Form, effort: &mut Effort) -> Result<bool, Spent> {
+        self.simplex.scatter(form, effort)
+    }
+
     /// The literals that need a value, so that each active choice is made.
     pub fn guards(&self) -> &[Lit] {
         &self.guards
@@ -207,34 +203,31 @@ impl Theory {
     /// Any comparison may be decided, so no answer's truth depends on which this is.
     pub fn split(&mut self, sat: &mut Sat, effort: &mut Effort) -> Result<Option<Lit>, Spent> {
         effort.pay(1 + self.active.len() as u64 / 2)?;
-        let is_fraction =
-            |var: &Var| self.simplex.definition(*var).0.is_empty() && !self.simplex.value(*var).is_integer();
+        let is_fraction = |var: &Var| self.simplex.is_unknown(*var) && !self.simplex.value(*var).is_integer();
         let fractions: Vec<Var> = self.active.iter().copied().filter(is_fraction).collect();
         if fractions.is_empty() {
             return Ok(None);
         }
         self.splits += 1;
-        // Each unknown gets its turn, with each kind of split.
-        let var = fractions[(self.splits / 2 % fractions.len() as u64) as usize];
-        let mut form =
-            if self.splits % 2 == 1 { self.simplex.thin_direction(var, effort)? } else { Form::of(var) };
-        effort.pay(
-            self.simplex.cost(&form).saturating_mul(8).saturating_add(form.cost().saturating_pow(2) / 16),
-        )?;
-        form.normalize();
+        let form = split::form(&fractions, self.splits, &self.simplex, effort)?;
         let value = self.simplex.total(&form);
         let var = self.variable(form);
         Ok(Some(self.atom(var, Relation::AtMost, value.floor(), sat).is(value.is_positive())))
     }
 
-    /// For each false equality that the present values satisfy, the clause: equal, or less, or greater.
-    pub fn separations(&mut self, sat: &mut Sat, effort: &mut Effort) -> Result<Vec<Clause>, Spent> {
-        let mut clauses = Vec::new();
+    /// Nothing if no false equality holds of the present values. Otherwise changes those, or else gives the clause for
+    /// each such equality: equal, or less, or greater.
+    pub fn separations(&mut self, sat: &mut Sat, effort: &mut Effort) -> Result<Option<Vec<Clause>>, Spent> {
+        let mut clauses = None;
         for index in 0..self.unequal.len() {
             let Atom { var, limit, lit, .. } = self.unequal[index].clone();
             effort.pay(self.simplex.cost(self.simplex.definition(var)))?;
             if self.simplex.value(var) == limit {
                 effort.pay(20 * limit.cost())?;
+                let clauses = clauses.get_or_insert_with(Vec::new);
+                if self.scatter(&self.simplex.definition(var).clone(), effort)? {
+                    continue;
+                }
                 let less = self.atom(var, Relation::AtMost, &limit - &Number::ONE, sat);
                 clauses.push(smallvec![lit, less, !self.atom(var, Relation::AtMost, limit, sat)]);
             }
@@ -302,24 +295,6 @@ impl Theory {
         self.integers[unknown].rules.push(Rule { guard, var, low, high });
     }
 
-    fn range(&self, sum: &Sum) -> Option<Range> {
-        let (mut base, mut low, mut high) =
-            (SmallVec::<[_; 4]>::new(), sum.constant.clone(), sum.constant.clone());
-        for (var, weight) in &sum.form.0 {
-            let Some(range) = &self.integers[*var].range else {
-                base.push((*var, weight.clone()));
-                continue;
-            };
-            base.extend(range.base.times(weight));
-            let (first, second) = (weight * &range.low, weight * &range.high);
-            (low, high) = (&low + (&first).min(&second), &high + (&first).max(&second));
-        }
-        let base = Form::total(base);
-        // Large numbers could grow with each choice, and this work is not counted.
-        let is_small = base.0.len() <= MAX_BASE && base.cost() + low.cost() + high.cost() <= 16;
-        is_small.then_some(Range { base, low, high })
-    }
-
     /// Takes in a true literal. It is never left half done for lack of effort.
     fn assume(&mut self, lit: Lit, place: usize, sat: &mut Sat, effort: &mut Effort) -> Result<(), Stop> {
         let mut needed = SmallVec::from_slice(&self.booleans[place].arguments);
@@ -334,13 +309,18 @@ impl Theory {
                 (Relation::Equal, true) => {
                     self.enforce(Rule { guard: lit, var, low: limit.clone(), high: limit }, sat, effort)?
                 }
-                (Relation::Equal, false) => self.unequal.push(atom),
+                (Relation::Equal, false) => self.unequal.push(atom.clone()),
             }
+            self.pass_on(&atom, sat, effort)?;
         }
         effort.spend(self.booleans[place].guarded.len() as u64 / 4);
         for index in 0..self.booleans[place].guarded.len() {
             let var = self.booleans[place].guarded[index];
             if self.is_active(var) {
+                effort.spend(self.integers[var].atoms.len() as u64);
+                for index in 0..self.integers[var].atoms.len() {
+                    self.pass_on(&self.integers[var].atoms[index].clone(), sat, effort)?;
+                }
                 self.follow_rules(var, &mut needed, sat, effort)?;
             }
         }
@@ -394,7 +374,7 @@ impl Theory {
     ) -> Result<(), Stop> {
         effort.spend(limit.cost());
         let old = self.simplex.bound(var, side).map(|bound| bound.limit.clone());
-        if !self.simplex.restrict(var, side, Bound { limit: limit.clone(), reason })? {
+        if !self.simplex.restrict(var, side, Bound { limit: limit.clone(), reason }, effort)? {
             return Ok(());
         }
         // Those beyond the old bound were settled by it.
@@ -410,6 +390,22 @@ impl Theory {
             }
         }
         Ok(())
+    }
+
+    /// Restates a comparison of a choice as one of the side that is chosen. The simplex would find what follows
+    /// from it too, but along n choices with n² work, and with nothing to learn about the values in between.
+    fn pass_on(&mut self, atom: &Atom, sat: &mut Sat, effort: &mut Effort) -> Result<(), Stop> {
+        let chosen = self.integers[atom.var].sides.iter().find(|(guard, _)| sat.value(*guard) == Some(true));
+        let (Some((guard, chosen)), Some(truth)) = (chosen, sat.value(atom.lit)) else { return Ok(()) };
+        let reasons = [atom.lit.is(truth), *guard];
+        // If it follows from another bound, passing that one on is enough.
+        if self.implied(atom).is_some_and(|(_, bounds)| !bounds.contains(&reasons[0])) {
+            return Ok(());
+        }
+        effort.spend(4 + chosen.form.cost() * atom.limit.cost());
+        let excess = chosen.minus(&Sum::constant(atom.limit.clone()));
+        let lit = self.compare(excess, atom.relation, sat).is(truth);
+        sat.imply(lit, reasons)
     }
 
     /// The atom or its opposite, if the bounds of its variable imply one, with their reasons.

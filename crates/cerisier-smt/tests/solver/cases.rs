@@ -41,6 +41,50 @@ fn parity_needs_no_bounds() {
 }
 
 #[test]
+fn equations_are_solved_together() {
+    let terms = Terms::default();
+    let [x, y, z] = integers(&terms);
+    assert!(!solve(&[(x.times(7) - y.times(8)).equals(9), (x.times(7) - z.times(2)).equals(0)]).0);
+    assert!(!solve(&[(x.times(5) + y.times(3)).equals(-2), (x + y.times(9) - z.times(9)).equals(-2)]).0);
+    assert!(solve(&[(x.times(7919) - y.times(8192)).equals(9), (x.times(7) - z.times(1009)).equals(1)]).0);
+}
+
+#[test]
+fn a_chain_of_choices_takes_nearly_linear_effort() {
+    let [short, long] = [500, 4000].map(|length| {
+        let terms = Terms::default();
+        let [first, address] = integers(&terms);
+        let test = || terms.fresh("c", Sort::Bool);
+        let count = (0..length).fold(first, |x, _| test().choose(x + 1, x));
+        let streak = (0..length).fold(first, |x, _| test().choose(x + 1, 0));
+        let stored = (0..length).fold(first, |x, i| address.equals(terms.fresh("a", Sort::Int)).choose(i, x));
+        let goals = [
+            (count.at_least(length + 1), false),
+            (count.at_least(length), true),
+            (count.equals(length / 2), true),
+            (streak.at_least(length + 1), false),
+            (stored.at_least(length), false),
+        ];
+        goals.map(|(goal, expected)| {
+            let (answer, effort) = solve(&[first.equals(0), goal]);
+            assert_eq!(answer, expected);
+            effort
+        })
+    });
+    assert!(short.iter().zip(long).all(|(short, long)| long < 16 * short), "{short:?} against {long:?}");
+}
+
+#[test]
+fn free_addresses_are_spread_without_a_lemma_for_each_pair() {
+    let terms = Terms::default();
+    let memory = terms.function("memory", Sort::Int);
+    let reads: Vec<_> =
+        (0..500).map(|i| terms.apply(memory, &[terms.fresh("a", Sort::Int)]).equals(i)).collect();
+    let (answer, effort) = solve(&reads);
+    assert!(answer && effort < 500 * 500, "{effort}");
+}
+
+#[test]
 fn the_size_of_a_ring_does_not_matter() {
     let efforts = [8_i64, 8192, 1 << 40].map(|size| {
         let terms = Terms::default();
@@ -79,6 +123,19 @@ fn constants_may_be_huge() {
     let odd = y.modulo(&2.into()).equals(1);
     assert_eq!(solver.check(&[x.at_least(0), odd], &mut effort), Answer::Unsat(vec![odd]));
     assert_eq!(solver.value(y), None);
+}
+
+#[test]
+fn numbers_that_grow_use_up_the_effort() {
+    let terms = Terms::default();
+    let ([first], factor) = (integers(&terms), Int::ONE << 30_000);
+    let last =
+        (0..5000).fold(first, |x, _| terms.fresh("c", Sort::Bool).choose(first, x.times(factor.clone()) + 1));
+    let mut solver = Solver::new(&terms);
+    solver.assert(first.equals(1) & last.at_least(first + 1));
+    let mut effort = Effort::new(30_000_000);
+    assert_eq!(solver.check(&[], &mut effort), Answer::Unknown);
+    assert!(effort.is_spent());
 }
 
 #[test]

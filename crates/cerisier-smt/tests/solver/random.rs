@@ -61,7 +61,18 @@ impl<'t> Maker<'t> {
 
 /// The value of a term, given those of its applications.
 pub fn evaluate<'t>(term: Term<'t>, apply: &mut impl FnMut(Term<'t>, Vec<Value>) -> Value) -> Value {
-    let parts: Vec<_> = term.node().parts().map(|part| evaluate(part, apply)).collect();
+    evaluate_shared(term, apply, &mut FxHashMap::default())
+}
+
+fn evaluate_shared<'t>(
+    term: Term<'t>,
+    apply: &mut impl FnMut(Term<'t>, Vec<Value>) -> Value,
+    known: &mut FxHashMap<Term<'t>, Value>,
+) -> Value {
+    if let Some(value) = known.get(&term) {
+        return value.clone();
+    }
+    let parts: Vec<_> = term.node().parts().map(|part| evaluate_shared(part, apply, known)).collect();
     let holds = |value: &Value| *value == Value::Bool(true);
     let int =
         |value: &Value| if let Value::Int(int) = value { int.clone() } else { panic!("not an integer") };
@@ -71,7 +82,7 @@ pub fn evaluate<'t>(term: Term<'t>, apply: &mut impl FnMut(Term<'t>, Vec<Value>)
             .zip(&parts)
             .fold(sum.constant.clone(), |total, ((_, weight), x)| total + weight * int(x))
     };
-    match term.node() {
+    let value = match term.node() {
         Node::Bool(truth) => Value::Bool(*truth),
         Node::Not(_) => Value::Bool(!holds(&parts[0])),
         Node::And(_) => Value::Bool(parts.iter().all(holds)),
@@ -82,7 +93,9 @@ pub fn evaluate<'t>(term: Term<'t>, apply: &mut impl FnMut(Term<'t>, Vec<Value>)
         Node::IsZero(sum) => Value::Bool(total(sum).is_zero()),
         Node::Div(_, divisor) => Value::Int(int(&parts[0]).div_euclid(divisor)),
         _ => apply(term, parts),
-    }
+    };
+    known.insert(term, value.clone());
+    value
 }
 
 /// Checks that the solver's values make functions of the functions, and make the formulas true.

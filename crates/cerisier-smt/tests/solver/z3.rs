@@ -50,7 +50,7 @@ fn compare(seeds: u64, make: impl for<'t> Fn(&'t Terms<'t>, u64) -> Vec<Term<'t>
             "too few are {kind}"
         );
     }
-    assert!(undecided.len() as u64 <= seeds / 30, "undecided: {undecided:?}");
+    assert!(undecided.len() as u64 <= seeds / 100, "undecided: {undecided:?}");
 }
 
 #[test]
@@ -68,6 +68,28 @@ fn many_clauses() {
     compare(60, |terms, seed| {
         let mut maker = Maker::new(terms, seed, 10, 10).with_functions();
         (0..420).map(|_| maker.formula(0) | maker.formula(1) | maker.formula(0)).collect()
+    });
+}
+
+#[test]
+#[ignore = "needs z3"]
+fn chains_of_choices() {
+    compare(40, |terms, seed| {
+        let mut maker = Maker::new(terms, seed, 3, 60).with_functions();
+        let mut values = vec![maker.integer(1)];
+        for index in 0..60 {
+            let (last, step) = (values[index], maker.rng.i32(-1..3));
+            let other = if maker.rng.u32(..8) == 0 { maker.integer(0) } else { last + step };
+            let test =
+                if maker.rng.u32(..4) == 0 { last.below(maker.integer(0)) } else { maker.booleans[index] };
+            values.push(test.choose(other, last));
+        }
+        let mut formulas: Vec<_> = maker.integers.iter().map(|x| x.within(-9, 9)).collect();
+        for _ in 0..6 {
+            let (value, limit) = (values[maker.rng.u32(20..61) as usize], maker.rng.i32(-10..25));
+            formulas.push(if maker.rng.bool() { value.equals(limit) } else { value.at_least(limit) });
+        }
+        formulas
     });
 }
 
