@@ -289,7 +289,7 @@ impl<'a, 't> Meaning<'a, 't> {
         };
         let answer = match question {
             Ghost::Safe => return Value::test(first.exists, ghost.is_safe(word)),
-            Ghost::Ours => return Value::test(first.exists, word.is_sealed() & ghost.ours.has(word)),
+            Ghost::Ours => return Value::test(first.exists, ghost.is_ours(word)),
             Ghost::Keys => {
                 let enclave = self.enclave(first).1;
                 return Value::int(first.exists, enclave.index.times(2));

@@ -90,6 +90,11 @@ impl<'t> Powers<'t> {
 }
 
 impl<'t> Ghost<'t> {
+    /// The [code](Program::code) of the owner of `addr`.
+    pub fn owner(&self, addr: Term<'t>) -> Term<'t> {
+        self.owners.at(addr)
+    }
+
     /// That `addr` has just this owner.
     pub fn is_owned(&self, addr: Term<'t>, owner: Owner) -> Term<'t> {
         match owner {
@@ -108,12 +113,17 @@ impl<'t> Ghost<'t> {
         self.powers.opens.at(otype)
     }
 
+    /// That `word` was sealed at boot, or since by a step that the checker followed.
+    pub fn is_ours(&self, word: Word<'t>) -> Term<'t> {
+        word.is_sealed() & self.ours.has(word)
+    }
+
     /// That the adversary may have `word`. All that it can derive from safe words is safe.
     pub fn is_safe(&self, word: Word<'t>) -> Term<'t> {
         if word.is_int.is_true() {
             return word.is_int;
         }
-        let is_locked = word.is_sealed() & self.ours.has(word) & !self.opens(word.otype);
+        let is_locked = self.is_ours(word) & !self.opens(word.otype);
         word.is_int | is_locked | word.is_key.choose(self.is_safe_key(word), self.is_safe_cap(word))
     }
 

@@ -34,6 +34,7 @@ pub use ghost::{Ghost, Owner};
 pub use memory::{Changes, Memory, Store};
 pub use program::Program;
 pub use proof::{Attempt, Lemma, Proof, Query};
+pub use quantifier::condition_depth;
 pub use state::{Enclave, State};
 pub use task::{Duty, Goal, Hypothesis, Moment, Site, Start, Subject, Task};
 pub use word::{Word, machine_int, solver_int};

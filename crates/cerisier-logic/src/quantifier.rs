@@ -1,6 +1,6 @@
 //! Who may use which variable. Each quantifier that can stand inside another has its own, so none captures any.
 
-use cerisier_smt::{Term, Terms, VARIABLES};
+use cerisier_smt::{Node, Term, Terms, VARIABLES};
 
 use crate::word::{FIELDS, Word};
 
@@ -17,6 +17,12 @@ pub enum Level {
 
 /// How deep the quantifiers of a condition can nest.
 pub const MAX_DEPTH: usize = VARIABLES as usize / FIELDS.len() - 2;
+
+/// If `variable` is one of a condition's quantifier, how many others that is inside.
+pub fn condition_depth(variable: Term) -> Option<usize> {
+    let Node::Variable(number, _) = variable.node() else { return None };
+    (usize::from(*number) / FIELDS.len()).checked_sub(2)
+}
 
 impl Level {
     /// A word whose fields are this level's variables.

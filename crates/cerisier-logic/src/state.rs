@@ -85,10 +85,9 @@ impl<'t> State<'t> {
         let zero = terms.int(0);
         let absent =
             Enclave { exists: terms.truth(false), data: Word::cap(Perm::RW, zero, zero, zero), index: zero };
-        let registers: Vec<_> = Reg::all().map(|reg| Word::known(terms, image.register(reg))).collect();
         let state = State {
             reach: terms.truth(true),
-            registers: registers.try_into().expect("there is a word for each register"),
+            registers: each_register(|reg| Word::known(terms, image.register(reg))),
             counter: terms.int(image.enclave_counter),
             enclaves: vec![absent; program.enclaves.len()],
             memory,
@@ -116,10 +115,9 @@ impl<'t> State<'t> {
                 index: int("index"),
             }
         });
-        let registers: Vec<_> = Reg::all().map(|reg| Word::fresh(terms, &reg.to_string())).collect();
         let state = State {
             reach: terms.truth(true),
-            registers: registers.try_into().expect("there is a word for each register"),
+            registers: each_register(|reg| Word::fresh(terms, &reg.to_string())),
             memory,
             counter: terms.fresh("EC", Sort::Int),
             enclaves: enclaves.collect(),
@@ -150,11 +148,10 @@ impl<'t> State<'t> {
                 is_unused(otype).implies(!powers.seals.at(otype) & !powers.opens.at(otype))
             }),
         ];
-        for set in [&self.sealed, &self.ghost.ours] {
-            let is_made =
-                |word: Word<'t>| program.is_well_formed(word) & word.is_sealed() & !is_unused(word.otype);
-            truths.push(set.every(terms, Level::Memory, is_made));
-        }
+        let is_made =
+            |word: Word<'t>| program.is_well_formed(word) & word.is_sealed() & !is_unused(word.otype);
+        truths.push(self.sealed.every(terms, Level::Memory, is_made));
+        truths.push(self.ghost.ours.every(terms, Level::Memory, |word| self.sealed.has(word)));
         truths.extend(self.registers.map(|word| program.is_well_formed(word)));
         for (number, &Enclave { exists, data, index }) in self.enclaves.iter().enumerate() {
             let code = &program.enclaves[number].range;
@@ -267,6 +264,10 @@ impl<'t> State<'t> {
             other.ghost.claims.iter().filter(|claim| !self.ghost.claims.contains(claim)).collect();
         self.ghost.claims.extend(claims);
     }
+}
+
+fn each_register<'t>(word: impl Fn(Reg) -> Word<'t>) -> [Word<'t>; Reg::COUNT] {
+    std::array::from_fn(|index| word(Reg::new(index as u8).expect("there is such a register")))
 }
 
 /// A memory of which nothing is known, and that its words are well formed.
