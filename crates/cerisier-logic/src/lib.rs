@@ -24,6 +24,8 @@ mod sealed;
 mod state;
 mod step;
 mod task;
+#[cfg(test)]
+mod tests;
 mod walk;
 mod word;
 
