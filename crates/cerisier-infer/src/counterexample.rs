@@ -1,0 +1,254 @@
+//! A counterexample to induction, in words and addresses.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use cerisier_isa::{Cap, Reg, Word};
+use cerisier_logic::{self as logic, Goal, Moment, Place, Start, State, Subject, condition_depth};
+use cerisier_smt::{Node, Term};
+use rustc_hash::FxHashSet;
+
+use crate::decide::{Model, Session};
+use crate::scout::Explored;
+
+/// A state that keeps all that is known, and a way from there to one that breaks something. It may be unreachable.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Counterexample {
+    /// What is broken.
+    pub subject: Subject,
+    /// What the adversary does.
+    pub start: Start,
+    /// The words in memory before that, as far as they matter.
+    pub memory: BTreeMap<u32, Word>,
+    /// Those of them that the adversary can read.
+    pub readable: BTreeSet<u32>,
+    /// One of those that it was guessed never to get, if there is a counterexample to that too.
+    pub leaked_cell: Option<u32>,
+    /// The data of each trusted enclave that exists then, by its index.
+    pub enclaves: BTreeMap<usize, Cap>,
+    /// The registers that are read before they are written.
+    pub arguments: Vec<(Reg, Word)>,
+    /// What happens, in order.
+    pub path: Vec<Happening>,
+    /// When it is broken.
+    pub when: When,
+    /// The address of the instruction that is about to run then, or has just run.
+    pub site: Option<u32>,
+    /// The registers there, as far as they are words of the machine.
+    pub registers: Vec<Option<Word>>,
+    /// Where each quantifier fails, outermost first, with its depth in the condition if it is one of the program's.
+    pub witnesses: Vec<(Option<usize>, Word)>,
+}
+
+/// Something on the way to a failure.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Happening {
+    /// The `jnz` at this address jumps, or does not.
+    Branch(u32, bool),
+    /// The instruction at this address jumps, whatever the state.
+    Jump(u32),
+    /// The instruction at this address, if it is the program's, stores at that address this word.
+    Store(Option<u32>, u32, Word),
+    /// Some rounds of the loop at this address have run, and have left these registers and cells.
+    Rounds(u32, Vec<(Reg, Word)>, BTreeMap<u32, Word>),
+}
+
+/// When something is broken.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum When {
+    /// At boot.
+    Boot,
+    /// Before an instruction.
+    Before,
+    /// When a loop has gone round.
+    Again,
+    /// After an instruction.
+    After,
+    /// When control leaves trusted code.
+    Leaving,
+}
+
+fn address(place: Place) -> Option<u32> {
+    if let Place::At(pc) = place { Some(pc.addr) } else { None }
+}
+
+impl Counterexample {
+    /// What the model of `session` says of `goal`, which is false in it.
+    pub(crate) fn new<'t>(
+        rest: &State<'t>,
+        explored: &Explored<'t>,
+        goal: &Goal<'t>,
+        session: &mut Session<'_, 't>,
+    ) -> Counterexample {
+        let (task, site) = (&explored.task, &explored.task.sites[goal.site]);
+        let (mut addresses, witnesses) = causes(goal.claim, site.state.reach(), session);
+        let model = &mut session.model();
+        let taken = explored
+            .events
+            .iter()
+            .take(site.steps + usize::from(matches!(site.moment, Moment::Step)))
+            .enumerate();
+        let taken: Vec<_> = taken.filter(|(_, event)| model.holds(event.reach)).collect();
+        addresses
+            .extend(taken.iter().filter_map(|(_, event)| u32::try_from(model.int(event.access?.0)).ok()));
+        let moved =
+            (explored.events.is_empty()).then(|| site.state.memory().changes_since(rest.memory()).stores);
+        let stored = |store: &logic::Store<'t>| {
+            Some((u32::try_from(model.int(store.through.addr)).ok()?, model.word(store.word)?))
+        };
+        let moved: Vec<_> = moved.iter().flatten().rev().filter_map(stored).collect();
+        addresses.extend(moved.iter().map(|(addr, _)| addr));
+        addresses.retain(|&addr| rest.program().is_constant(rest.program().terms.int(addr)).is_false());
+
+        let mut path: Vec<_> =
+            moved.into_iter().map(|(addr, word)| Happening::Store(None, addr, word)).collect();
+        let heads = task.sites[..goal.site].iter().filter(|head| matches!(head.moment, Moment::Head(_)));
+        let mut heads =
+            heads.filter(|head| model.holds(head.state.reach())).collect::<Vec<_>>().into_iter().peekable();
+        let (mut written, mut read) = (FxHashSet::default(), BTreeSet::new());
+        for (index, event) in
+            taken.iter().map(|&(index, event)| (index, Some(event))).chain([(usize::MAX, None)])
+        {
+            while let Some(head) = heads.next_if(|head| head.steps <= index) {
+                path.extend(rounds(head, &addresses, model));
+            }
+            let Some((event, (place, instr))) = event.and_then(|event| Some((event, event.step.as_ref()?)))
+            else {
+                continue;
+            };
+            read.extend(instr.reads().filter(|reg| *reg != Reg::PC && !written.contains(reg)));
+            written.extend(instr.overwrites());
+            path.extend(match (instr, event.access, event.jumps, address(*place)) {
+                (cerisier_isa::Instr::Load(..), ..) => None,
+                (_, Some((addr, word)), _, at) => u32::try_from(model.int(addr))
+                    .ok()
+                    .zip(model.word(word))
+                    .map(|(addr, word)| Happening::Store(at, addr, word)),
+                (_, _, Some(jumps), Some(at)) => Some(Happening::Branch(at, jumps)),
+                (cerisier_isa::Instr::Jmp(_), .., Some(at)) => Some(Happening::Jump(at)),
+                _ => None,
+            });
+        }
+        if explored.events.is_empty() {
+            read.extend(Reg::general().take(2));
+        }
+        let is_boot = task.start == Start::Boot;
+        let before = if is_boot { &task.sites[0].state } else { rest };
+        addresses.retain(|addr| !is_boot || rest.program().region.contains(addr));
+        let terms = rest.program().terms;
+        let enclaves = before.enclaves().iter().enumerate();
+        Counterexample {
+            subject: goal.subject,
+            start: task.start,
+            memory: cells(before, &addresses, model),
+            readable: addresses
+                .iter()
+                .copied()
+                .filter(|&addr| model.holds(before.ghost().is_readable(terms.int(addr))))
+                .collect(),
+            enclaves: enclaves
+                .filter_map(|(index, it)| {
+                    Some((index, model.holds(it.exists).then(|| model.word(it.data))??.as_cap()?))
+                })
+                .collect(),
+            arguments: read
+                .into_iter()
+                .filter(|_| !is_boot)
+                .filter_map(|reg| Some((reg, model.word(rest.register(reg))?)))
+                .collect(),
+            when: match site.moment {
+                Moment::Boot => When::Boot,
+                Moment::Arrival | Moment::Head(_) => When::Before,
+                Moment::Lap(_) => When::Again,
+                Moment::Step => When::After,
+                Moment::Exit => When::Leaving,
+            },
+            site: site.place.and_then(address),
+            registers: Reg::general()
+                .chain([Reg::PC])
+                .map(|reg| model.word(site.state.register(reg)))
+                .collect(),
+            leaked_cell: None,
+            path,
+            witnesses,
+        }
+    }
+}
+
+fn cells<'t>(state: &State<'t>, addresses: &BTreeSet<u32>, model: &mut Model<'_, 't>) -> BTreeMap<u32, Word> {
+    addresses
+        .iter()
+        .filter_map(|&addr| Some((addr, model.word(state.read(state.program().terms.int(addr)))?)))
+        .collect()
+}
+
+fn rounds<'t>(
+    head: &logic::Site<'t>,
+    addresses: &BTreeSet<u32>,
+    model: &mut Model<'_, 't>,
+) -> Option<Happening> {
+    let Moment::Head(first) = &head.moment else { return None };
+    let matters = |reg: &Reg| {
+        let pairs = head.state.register(*reg).fields().into_iter().zip(first.register(*reg).fields());
+        pairs.filter(|(now, then)| now != then).any(|(now, _)| model.knows(now))
+    };
+    let changed: Vec<_> = Reg::general().filter(matters).collect();
+    let registers =
+        changed.into_iter().filter_map(|reg| Some((reg, model.word(head.state.register(reg))?))).collect();
+    let (before, mut after) = (cells(first, addresses, model), cells(&head.state, addresses, model));
+    after.retain(|addr, word| before.get(addr) != Some(word));
+    Some(Happening::Rounds(address(head.place?)?, registers, after))
+}
+
+/// The addresses that make `claim` false, apart from those that only `reach` reads, and the witnesses of that.
+fn causes<'t>(
+    claim: Term<'t>,
+    reach: Term<'t>,
+    session: &mut Session<'_, 't>,
+) -> (BTreeSet<u32>, Vec<(Option<usize>, Word)>) {
+    let (mut addresses, mut witnesses) = (BTreeSet::new(), Vec::new());
+    let (mut seen, mut waiting): (FxHashSet<_>, _) = ([reach].into_iter().collect(), vec![claim]);
+    while !waiting.is_empty() {
+        let (mut model, mut failed) = (session.model(), Vec::new());
+        while let Some(term) = waiting.pop() {
+            match term.node() {
+                _ if !seen.insert(term) => {}
+                Node::And(parts) if !model.holds(term) => {
+                    waiting.extend(parts.iter().find(|&&part| !model.holds(part)))
+                }
+                &Node::Ite(test, then, otherwise) => {
+                    waiting.push(if model.holds(test) { then } else { otherwise })
+                }
+                Node::Forall(variables, _) if !model.holds(term) => failed.push((term, variables)),
+                Node::Forall(..) | Node::Sum(..) => {}
+                node => {
+                    if let Node::Apply(function, arguments) = node
+                        && let [addr] = arguments[..]
+                        && (function.name().starts_with("mem") || function.name() == "owner")
+                    {
+                        addresses.extend(u32::try_from(model.int(addr)));
+                    }
+                    waiting.extend(node.parts());
+                }
+            }
+        }
+        for (forall, variables) in failed {
+            let Some((values, body)) =
+                session.witnesses(forall).map(|(values, body)| (values.to_vec(), body))
+            else {
+                continue;
+            };
+            let word = match values[..] {
+                [value] => logic::Word::int(value),
+                _ => {
+                    let fields: Vec<_> = [claim.terms().truth(false)].into_iter().chain(values).collect();
+                    logic::Word::from_fields(fields.try_into().expect("it ranges over words")).contents()
+                }
+            };
+            witnesses.extend(session.model().word(word).map(|word| (condition_depth(variables[0]), word)));
+            waiting.push(body);
+        }
+    }
+    (addresses, witnesses)
+}

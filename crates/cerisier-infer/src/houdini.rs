@@ -1,0 +1,314 @@
+//! Drops each fact that has a counterexample, until the rest prove each other. That is Houdini's way to the largest
+//! inductive set. A guess is tried in full only once some proof has needed it.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use cerisier_logic::{Goal, Proof, Start, Subject};
+use cerisier_smt::Term;
+
+use crate::decide::{Decider, Decision, Session};
+use crate::scout::Explored;
+use crate::work::Exhausted;
+
+/// The most goals in one question, where one with a quantifier counts as several.
+const BATCH: usize = 64;
+const WEIGHT_OF_A_QUANTIFIER: usize = 64;
+/// The most goals that are tried on the counterexample to another.
+const MAX_BESIDE: usize = 2000;
+/// The most work on one question about guesses, and on any other.
+const WORK_ON_A_GUESS: u64 = 10_000_000;
+const WORK_ON_A_GOAL: u64 = 80_000_000;
+
+/// What a fact is. Goals are tried in this order, so that few proofs rest on what is dropped later.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Role {
+    /// A guess without a quantifier.
+    PlainGuess,
+    Guess,
+    Hint,
+    Contract,
+    /// The duties are no fact, and come last.
+    Duty,
+}
+
+#[derive(Clone, Copy)]
+pub struct Fact {
+    pub role: Role,
+    pub has_quantifier: bool,
+    /// Whether the judge wants a counterexample of its own.
+    pub is_explained: bool,
+}
+
+/// The index of a task, and of one of its goals.
+pub type GoalId = (usize, usize);
+
+/// Is shown each goal that fails.
+pub trait Judge<'t> {
+    /// The goal is false in the model of `session`, or without one it was too hard. Returns whether to go on.
+    fn fails(&mut self, goal: GoalId, session: Option<&mut Session<'_, 't>>) -> bool;
+}
+
+pub struct Houdini<'a, 't> {
+    tasks: &'a [Explored<'t>],
+    facts: Vec<Fact>,
+    pub alive: Vec<bool>,
+    /// The facts that are asked for, or that a proof of such a one has assumed.
+    wanted: Vec<bool>,
+    goals_of: Vec<Vec<GoalId>>,
+    open: BTreeSet<(Role, GoalId)>,
+    /// The last goal that was taken from those.
+    cursor: GoalId,
+    proofs: Vec<Shown<'t>>,
+    /// For a goal, its proof, as long as all that it assumes is alive.
+    proof_of: BTreeMap<GoalId, usize>,
+    /// For a fact, the proofs that assume it.
+    users: Vec<Vec<usize>>,
+}
+
+struct Shown<'t> {
+    proof: Proof<'t>,
+    facts: Vec<usize>,
+    goals: Vec<GoalId>,
+}
+
+impl<'a, 't> Houdini<'a, 't> {
+    pub fn new(tasks: &'a [Explored<'t>], facts: Vec<Fact>, alive: Vec<bool>) -> Houdini<'a, 't> {
+        let mut houdini = Houdini {
+            wanted: facts.iter().map(|fact| fact.role >= Role::Hint).collect(),
+            goals_of: vec![Vec::new(); facts.len()],
+            users: vec![Vec::new(); facts.len()],
+            open: BTreeSet::new(),
+            cursor: (0, 0),
+            proofs: Vec::new(),
+            proof_of: BTreeMap::new(),
+            tasks,
+            facts,
+            alive,
+        };
+        for (task, explored) in tasks.iter().enumerate() {
+            let runs_code = matches!(explored.task.start, Start::Boot | Start::Entry(_) | Start::Closure(_));
+            for (index, goal) in explored.task.goals.iter().enumerate() {
+                let role = houdini.role(goal);
+                if let Subject::Fact(fact) = goal.subject {
+                    houdini.goals_of[fact].push((task, index));
+                }
+                // Plain guesses are cheap to drop many at a time, and would spoil many proofs one by one.
+                if role >= Role::Hint
+                    || role == Role::PlainGuess && runs_code
+                    || explored.task.start == Start::Boot
+                {
+                    houdini.open.insert((role, (task, index)));
+                }
+            }
+        }
+        houdini
+    }
+
+    fn goal(&self, (task, index): GoalId) -> &'a Goal<'t> {
+        &self.tasks[task].task.goals[index]
+    }
+
+    fn role(&self, goal: &Goal) -> Role {
+        if let Subject::Fact(fact) = goal.subject { self.facts[fact].role } else { Role::Duty }
+    }
+
+    fn is_alive(&self, goal: GoalId) -> bool {
+        !matches!(self.goal(goal).subject, Subject::Fact(fact) if !self.alive[fact])
+    }
+
+    fn is_wanted(&self, goal: GoalId) -> bool {
+        !matches!(self.goal(goal).subject, Subject::Fact(fact) if !self.wanted[fact])
+    }
+
+    /// Goes on until no goal is open, and says so, or until `judge` or a duty ends it.
+    pub fn run(&mut self, decider: &mut Decider<'t>, judge: &mut dyn Judge<'t>) -> Result<bool, Exhausted> {
+        while let Some(batch) = self.next_batch() {
+            if batch.is_empty() {
+                continue;
+            }
+            let has_contract = |fact: usize| self.facts[fact].role == Role::Contract && self.alive[fact];
+            if self.role(self.goal(batch[0])) == Role::Duty
+                && !(0..self.facts.len())
+                    .take_while(|&fact| self.facts[fact].role == Role::Contract)
+                    .any(has_contract)
+            {
+                return Ok(false);
+            }
+            if !self.settle(batch, decider, judge)? {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
+    /// The first open goals that are of one role and one task, and may assume the same.
+    fn next_batch(&mut self) -> Option<Vec<GoalId>> {
+        let (mut batch, mut weight, mut kind) = (Vec::new(), 0, None);
+        let first = self.open.first()?.0;
+        // Going round, and not back to the first goal after each drop, lets the drops add up before a goal is proved again.
+        let from = self
+            .open
+            .range((first, self.cursor)..)
+            .next()
+            .filter(|(role, _)| *role == first)
+            .map_or((0, 0), |(_, id)| *id);
+        while let Some(&(role, id)) =
+            self.open.range((first, from)..).next().filter(|(role, _)| *role == first)
+        {
+            let goal = self.goal(id);
+            if self.is_alive(id) && !self.proof_of.contains_key(&id) {
+                let own_kind = (role, id.0, self.tasks[id.0].task.sites[goal.site].known);
+                weight += if self.has_quantifier(goal) { WEIGHT_OF_A_QUANTIFIER } else { 1 };
+                if *kind.get_or_insert(own_kind) != own_kind || weight > BATCH && !batch.is_empty() {
+                    break;
+                }
+                batch.push(id);
+            }
+            self.open.remove(&(role, id));
+            self.cursor = id;
+        }
+        Some(batch)
+    }
+
+    fn has_quantifier(&self, goal: &Goal) -> bool {
+        use cerisier_logic::Duty::*;
+        match goal.subject {
+            Subject::Fact(fact) => self.facts[fact].has_quantifier,
+            Subject::Duty(duty) => !matches!(duty, Fetch | Store | Once(_)),
+        }
+    }
+
+    /// Proves each goal of `batch`, or drops its fact. Returns whether to go on.
+    fn settle(
+        &mut self,
+        mut batch: Vec<GoalId>,
+        decider: &mut Decider<'t>,
+        judge: &mut dyn Judge<'t>,
+    ) -> Result<bool, Exhausted> {
+        let (task, first) = (&self.tasks[batch[0].0].task, self.goal(batch[0]));
+        let limit = if self.role(first) < Role::Hint { WORK_ON_A_GUESS } else { WORK_ON_A_GOAL };
+        let mut session = decider.session(task, task.sites[first.site].known);
+        while !batch.is_empty() {
+            let claims: Vec<_> = batch.iter().map(|&id| self.goal(id).claim).collect();
+            let decision = session.decide(&claims, &self.alive, limit)?;
+            let (failed, has_model): (Vec<_>, _) = match decision {
+                Decision::Proved(proof, facts) => {
+                    self.record(Shown { proof, facts, goals: batch });
+                    return Ok(true);
+                }
+                Decision::Unknown if batch.len() > 1 => {
+                    let rest = batch.split_off(batch.len() / 2);
+                    return Ok(self.settle(batch, decider, judge)? && self.settle(rest, decider, judge)?);
+                }
+                Decision::Unknown => (batch.clone(), false),
+                Decision::Open => {
+                    let mut model = session.model();
+                    (batch.iter().copied().filter(|&id| !model.holds(self.goal(id).claim)).collect(), true)
+                }
+            };
+            let bystanders =
+                if has_model { self.broken_beside(failed[0], &claims, &mut session)? } else { Vec::new() };
+            for id in failed {
+                if self.is_alive(id) {
+                    let goes_on = judge.fails(id, has_model.then_some(&mut session));
+                    let Some(Subject::Fact(fact)) = goes_on.then_some(self.goal(id).subject) else {
+                        return Ok(false);
+                    };
+                    self.drop_fact(fact);
+                }
+            }
+            bystanders.into_iter().for_each(|fact| self.drop_fact(fact));
+            batch.retain(|&id| self.is_alive(id));
+        }
+        Ok(true)
+    }
+
+    /// The guesses that the counterexample to a goal refutes at the same site. One model so drops many.
+    fn broken_beside(
+        &self,
+        (task, index): GoalId,
+        claims: &[Term<'t>],
+        session: &mut Session<'_, 't>,
+    ) -> Result<Vec<usize>, Exhausted> {
+        let goals = &self.tasks[task].task.goals;
+        let site = goals[index].site;
+        let neighbours = &goals
+            [goals.partition_point(|goal| goal.site < site)..goals.partition_point(|goal| goal.site <= site)];
+        let (facts, others): (Vec<_>, Vec<_>) = (neighbours.iter())
+            .filter_map(
+                |goal| if let Subject::Fact(fact) = goal.subject { Some((fact, goal.claim)) } else { None },
+            )
+            .filter(|&(fact, _)| self.alive[fact] && !self.facts[fact].is_explained)
+            .take(MAX_BESIDE)
+            .unzip();
+        let broken =
+            if others.is_empty() { Vec::new() } else { session.also_broken(claims, &others, &self.alive)? };
+        Ok(broken.into_iter().map(|index| facts[index]).collect())
+    }
+
+    fn record(&mut self, shown: Shown<'t>) {
+        let index = self.proofs.len();
+        shown.goals.iter().for_each(|&goal| _ = self.proof_of.insert(goal, index));
+        shown.facts.iter().for_each(|&fact| self.users[fact].push(index));
+        let wanted = if shown.goals.iter().any(|&goal| self.is_wanted(goal)) {
+            shown.facts.clone()
+        } else {
+            Vec::new()
+        };
+        self.proofs.push(shown);
+        self.want(wanted);
+    }
+
+    fn want(&mut self, mut facts: Vec<usize>) {
+        while let Some(fact) = facts.pop() {
+            if std::mem::replace(&mut self.wanted[fact], true) {
+                continue;
+            }
+            for &goal in &self.goals_of[fact] {
+                match self.proof_of.get(&goal) {
+                    Some(&proof) => facts.extend(&self.proofs[proof].facts),
+                    None => _ = self.open.insert((self.facts[fact].role, goal)),
+                }
+            }
+        }
+    }
+
+    fn drop_fact(&mut self, fact: usize) {
+        self.alive[fact] = false;
+        for proof in std::mem::take(&mut self.users[fact]) {
+            for &goal in &self.proofs[proof].goals {
+                if self.proof_of.get(&goal) == Some(&proof) {
+                    self.proof_of.remove(&goal);
+                    self.open.insert((self.role(self.goal(goal)), goal));
+                }
+            }
+        }
+    }
+
+    /// Once no goal is open, whether the fact has been proved in full.
+    pub fn is_shown(&self, fact: usize) -> bool {
+        self.alive[fact] && self.wanted[fact]
+    }
+
+    /// The proofs that the duties and the `roots` that are alive need, and the facts that those assume, with the roots.
+    pub fn support(&self, roots: impl IntoIterator<Item = usize>) -> (Vec<&Proof<'t>>, BTreeSet<usize>) {
+        let duties =
+            self.proof_of.iter().filter(|(goal, _)| matches!(self.goal(**goal).subject, Subject::Duty(_)));
+        let mut proofs: BTreeSet<usize> = duties.map(|(_, proof)| *proof).collect();
+        let assumed = proofs.iter().flat_map(|&proof| self.proofs[proof].facts.iter().copied());
+        let (mut waiting, mut facts): (Vec<_>, _) =
+            (roots.into_iter().filter(|&fact| self.alive[fact]).chain(assumed).collect(), BTreeSet::new());
+        while let Some(fact) = waiting.pop() {
+            for &proof in self.goals_of[fact]
+                .iter()
+                .filter(|_| !facts.contains(&fact))
+                .filter_map(|goal| self.proof_of.get(goal))
+            {
+                waiting.extend(self.proofs[proof].facts.iter().filter(|_| !proofs.contains(&proof)));
+                proofs.insert(proof);
+            }
+            facts.insert(fact);
+        }
+        (proofs.into_iter().map(|proof| &self.proofs[proof].proof).collect(), facts)
+    }
+}
