@@ -11,8 +11,9 @@ use std::sync::mpsc::{Sender, channel};
 use std::sync::{Arc, Condvar, Mutex};
 use std::time::{Duration, Instant};
 
-use cerisier_check::{Search, Summary, Unfit};
+use cerisier_check::{Finding, Search, Summary, Unfit};
 use cerisier_image::Image;
+use cerisier_infer::Referee;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use crate::proof::{Proof, Results};
@@ -57,6 +58,7 @@ pub enum InquiryError {
 /// What the threads share.
 struct Orders {
     image: Image,
+    referee: Option<Box<Referee<'static>>>,
     ends_proof: AtomicBool,
     ends_search: AtomicBool,
     /// The work after which the proof stops.
@@ -120,11 +122,32 @@ impl Inquiry {
         is_interrupted: &dyn Fn() -> bool,
         interim: &mut dyn FnMut(&Verdicts<'a>),
     ) -> Result<Verdicts<'a>, InquiryError> {
+        self.run_with(None, image, is_interrupted, interim)
+    }
+
+    /// As [`Inquiry::run`], with a [referee](Prover::refereed_by). That may still be at work when this returns.
+    pub fn run_refereed<'a>(
+        self,
+        referee: impl Fn(&[String]) -> Vec<bool> + Send + Sync + 'static,
+        image: &'a Image,
+        is_interrupted: &dyn Fn() -> bool,
+    ) -> Result<Verdicts<'a>, InquiryError> {
+        self.run_with(Some(Box::new(referee)), image, is_interrupted, &mut |_| {})
+    }
+
+    fn run_with<'a>(
+        self,
+        referee: Option<Box<Referee<'static>>>,
+        image: &'a Image,
+        is_interrupted: &dyn Fn() -> bool,
+        interim: &mut dyn FnMut(&Verdicts<'a>),
+    ) -> Result<Verdicts<'a>, InquiryError> {
         image.adversary.as_ref().ok_or(Unfit::NoAdversary)?;
         image.contracts.first().ok_or(Unfit::NoContract)?;
         let (start, mut known) = (Instant::now(), Known::default());
         let orders = Arc::new(Orders {
             image: image.clone(),
+            referee,
             ends_proof: AtomicBool::new(false),
             ends_search: AtomicBool::new(false),
             allowance: AtomicU64::new(u64::MAX),
@@ -205,6 +228,7 @@ impl Inquiry {
         };
         let progress = |results: &Results| _ = sender.send(News::Progress(work.get(), results.clone()));
         let prover = Prover::new(&orders.image).keeping_queries(self.keeps_queries);
+        let prover = orders.referee.as_deref().map_or(prover, |referee| prover.refereed_by(referee));
         let results = prover.climb(&should_stop, &progress).expect("the program is fit");
         if !results.is_complete(&orders.image) {
             let (has_failed, change) = &orders.has_proof_failed;
@@ -244,7 +268,22 @@ impl Known {
 
     fn is_final(&self, image: &Image) -> bool {
         let is_complete = |(_, results): &(_, Results)| results.is_complete(image);
-        self.has_proof_ended && (self.search.is_some() || self.progress.last().is_some_and(is_complete))
+        // Nothing that the inference could add is shown then.
+        let is_settled = |(_, results): &(_, Results)| {
+            let refuted = self
+                .search
+                .as_ref()
+                .and_then(|search| search.as_ref().ok()?.finding.as_ref())
+                .map(Finding::contract);
+            let mut contracts = 0..image.contracts.len();
+            results.is_engine_done
+                && !results.inference_leads
+                && refuted.is_some()
+                && contracts.all(|index| results.proves(index) || refuted == Some(index))
+        };
+        self.progress.last().is_some_and(is_settled)
+            || self.has_proof_ended
+                && (self.search.is_some() || self.progress.last().is_some_and(is_complete))
     }
 
     fn verdicts<'a>(&self, image: &'a Image) -> Verdicts<'a> {

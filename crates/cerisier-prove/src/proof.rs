@@ -6,11 +6,13 @@ use std::sync::Arc;
 use cerisier_asm::{Diagnostic, idle_contracts};
 use cerisier_check::Flaw;
 use cerisier_image::Image;
+use cerisier_infer::{Failure as Inferred, Inference};
 
 use crate::behaviour::Behaviour;
 use crate::certificate::Certificate;
+use crate::claim::Breach;
 use crate::find::Failure;
-use crate::report::{self, Report};
+use crate::report::{self, InferenceReport, Report};
 
 /// What was proved, and what stood in the way of the rest.
 pub struct Proof<'a> {
@@ -25,6 +27,12 @@ pub struct Results {
     /// Each has passed the checker.
     pub certificates: Vec<(Arc<Certificate>, Behaviour)>,
     pub failures: BTreeMap<usize, (Failure, Arc<Certificate>)>,
+    /// What the checker for formulas came to, if it has run.
+    pub inference: Option<Arc<Inference>>,
+    /// Whether that ran before the engine, which it does if the program has hints or contracts for it.
+    pub inference_leads: bool,
+    /// Whether the engine has tried all that it can.
+    pub is_engine_done: bool,
     pub queries: Vec<String>,
     /// Whether the prover was stopped before it had tried all that it could.
     pub is_cut_short: bool,
@@ -36,7 +44,18 @@ impl Results {
     }
 
     pub fn proves(&self, contract: usize) -> bool {
+        self.certifies(contract)
+            || self.inference.as_ref().is_some_and(|inference| inference.proved.contains(&contract))
+    }
+
+    fn certifies(&self, contract: usize) -> bool {
         self.certificates.iter().any(|(certificate, _)| certificate.contracts.contains(&contract))
+    }
+
+    /// Why the checker for formulas has not proved a contract, unless that is only that it was stopped.
+    pub fn inferred_failure(&self, contract: usize) -> Option<&Inferred> {
+        let failure = self.inference.as_ref()?.failures.get(&contract)?;
+        (!matches!(failure, Inferred::Exhausted(cerisier_infer::Exhausted::Stopped, _))).then_some(failure)
     }
 }
 
@@ -58,9 +77,35 @@ impl Proof<'_> {
 
     /// Why a contract is not proved, if it is not and the boot state has no flaw.
     pub fn obstacle(&self, contract: usize) -> Option<Diagnostic> {
-        let (failure, certificate) =
-            self.results.failures.get(&contract).filter(|_| !self.proves(contract))?;
-        Some(Report::new(self.image, certificate).obstacle(contract, failure))
+        if self.proves(contract) {
+            return None;
+        }
+        let (inferred, own) = (self.results.inferred_failure(contract), self.results.failures.get(&contract));
+        // A counterexample says the most. Else the engine's account does, if it got as far as an obstacle.
+        let is_clear = |failure: &Failure| match failure {
+            Failure::Broken { breach, .. } => !matches!(breach, Breach::Unmodelled(_)),
+            _ => matches!(failure, Failure::Stuck(..)),
+        };
+        match (inferred, own) {
+            (Some(failure), _)
+                if matches!(failure, Inferred::Broken { .. })
+                    || !own.is_some_and(|(own, _)| is_clear(own)) =>
+            {
+                Some(self.inferred()?.obstacle(contract, failure))
+            }
+            _ => own.map(|(failure, certificate)| {
+                Report::new(self.image, certificate).obstacle(contract, failure)
+            }),
+        }
+    }
+
+    /// The hints that fail, and so are not used.
+    pub fn failed_hints(&self) -> Vec<Diagnostic> {
+        self.inferred().map_or(Vec::new(), |report| report.failed_hints(self.is_complete()))
+    }
+
+    fn inferred(&self) -> Option<InferenceReport<'_>> {
+        self.results.inference.as_deref().map(|inference| InferenceReport::new(self.image, inference))
     }
 
     /// Signs that a contract holds only because too little can happen.
@@ -71,13 +116,19 @@ impl Proof<'_> {
             .iter()
             .map(|(own, behaviour)| (own, Report::new(self.image, own), behaviour))
             .collect();
+        let inferred = self.inferred();
         let of_contracts = (0..self.image.contracts.len()).filter_map(|index| {
-            let (_, report, behaviour) = reports.iter().rfind(|(own, ..)| own.contracts.contains(&index))?;
-            report.idle_contract(index, behaviour)
+            match reports.iter().rfind(|(own, ..)| own.contracts.contains(&index)) {
+                Some((_, report, behaviour)) => report.idle_contract(index, behaviour),
+                None => inferred.as_ref().filter(|_| self.proves(index))?.idle_contract(index),
+            }
         });
         // Beside a contract that is not proved, code that does too little is no news.
-        let whole = reports.last().filter(|_| self.is_complete());
-        let of_code = whole.into_iter().flat_map(|(_, report, behaviour)| report.idle_code(behaviour));
+        let of_code = match (reports.last(), &inferred) {
+            _ if !self.is_complete() => Vec::new(),
+            (Some((_, report, behaviour)), _) => report.idle_code(behaviour),
+            (None, report) => report.iter().flat_map(InferenceReport::idle_code).collect(),
+        };
         idle_contracts(self.image).chain(of_contracts).chain(of_code).collect()
     }
 
@@ -91,10 +142,12 @@ impl Proof<'_> {
         };
         let needed =
             self.results.certificates.iter().enumerate().filter(|(index, (own, _))| is_needed(*index, own));
-        needed
-            .map(|(_, (certificate, _))| Report::new(self.image, certificate).explanation())
-            .collect::<Vec<_>>()
-            .join("\n")
+        let of_engine =
+            needed.map(|(_, (certificate, _))| Report::new(self.image, certificate).explanation());
+        let is_inferred =
+            (0..self.image.contracts.len()).any(|index| self.proves(index) && !self.results.certifies(index));
+        let inferred = self.inferred().filter(|_| is_inferred).map(|report| report.explanation());
+        of_engine.chain(inferred).collect::<Vec<_>>().join("\n")
     }
 
     /// Each query that the checker took to be unsatisfiable, as an SMT-LIB script that stands alone.

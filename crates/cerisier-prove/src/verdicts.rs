@@ -1,9 +1,11 @@
 //! What an inquiry found out, and all that is to be said of it, wherever that is shown.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use cerisier_asm::Diagnostic;
 use cerisier_check::{Finding, Summary, Unfit};
+use cerisier_infer::Failure as Inferred;
 
 use crate::engine::Exhausted;
 use crate::find::Failure;
@@ -78,7 +80,16 @@ impl<'a> Verdicts<'a> {
         search: Option<Result<Summary, Unfit>>,
         stop: Option<Cause>,
     ) -> Verdicts<'a> {
-        Verdicts { proof, search, stop }
+        let mut verdicts = Verdicts { proof, search, stop };
+        let refuted = verdicts.finding().map(Finding::contract);
+        let results = &mut verdicts.proof.results;
+        // Whether an inference that follows the engine is done by then is a race, which must not show.
+        if let Some((refuted, inference)) =
+            refuted.zip(results.inference.as_mut()).filter(|_| !results.inference_leads)
+        {
+            Arc::make_mut(inference).failures.remove(&refuted);
+        }
+        verdicts
     }
 
     /// The verdict on the whole program.
@@ -112,8 +123,10 @@ impl<'a> Verdicts<'a> {
     /// Why the overall verdict is unknown, if it is.
     pub fn cause(&self) -> Option<Cause> {
         let results = &self.proof.results;
-        let is_overworked = |contract: usize| {
-            matches!(results.failures.get(&contract), Some((Failure::Exhausted(Exhausted::Work, _), _)))
+        let is_overworked = |contract: usize| match results.inferred_failure(contract) {
+            Some(Inferred::Exhausted(..) | Inferred::TooHard(..)) => true,
+            Some(Inferred::Broken { .. }) => false,
+            _ => matches!(results.failures.get(&contract), Some((Failure::Exhausted(Exhausted::Work, _), _))),
         };
         Some(match self.stop {
             _ if self.overall() != Verdict::Unknown => return None,
@@ -156,7 +169,7 @@ impl<'a> Verdicts<'a> {
         self.to_explain().count().saturating_sub(MAX_SHOWN)
     }
 
-    /// The messages that go with the obstacles: the missed premises, the signs of an empty proof, and a line for
+    /// The messages that go with the obstacles: the missed premises, the hints that fail, the signs of an empty proof, and a line for
     /// each kind of which some are left out. A warning that the assembler has `shown` is not given again.
     pub fn remarks(&self, shown: &[Diagnostic]) -> Vec<Diagnostic> {
         let more = |count: usize, what: &str| {
@@ -173,6 +186,7 @@ impl<'a> Verdicts<'a> {
         omitted
             .into_iter()
             .chain(first(self.proof.flaws(), "missed premises"))
+            .chain(first(self.proof.failed_hints(), "hints that fail"))
             .chain(first(warnings, "warnings"))
             .collect()
     }
@@ -193,6 +207,7 @@ impl<'a> Verdicts<'a> {
     fn has_failed(&self, contract: usize) -> bool {
         let failure = self.proof.results.failures.get(&contract);
         failure.is_some_and(|(failure, _)| !matches!(failure, Failure::Exhausted(Exhausted::Stopped, _)))
+            || self.proof.results.inferred_failure(contract).is_some()
     }
 
     fn obstacle(&self, contract: usize) -> Option<Diagnostic> {

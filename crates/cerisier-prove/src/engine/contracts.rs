@@ -13,7 +13,7 @@ use crate::claim::{Breach, Claim};
 use crate::word::{Cap, Word};
 
 /// The first form in `contract` that the engine does not model, if there is one.
-fn unmodelled(contract: &Contract) -> Option<&'static str> {
+pub fn unmodelled(contract: &Contract) -> Option<&'static str> {
     if let Contract::Assert { .. } = contract {
         return Some("`%assert`");
     }

@@ -27,6 +27,7 @@ use cerisier_arith::Transcript;
 use cerisier_image::Image;
 use cerisier_isa::{Perm, Reg};
 
+pub use self::contracts::unmodelled;
 pub use self::fuel::{Exhausted, Fuel};
 use self::path::{Path, Step};
 use crate::certificate::{Certificate, Gift, Loc, Node, Task};

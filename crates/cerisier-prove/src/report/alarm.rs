@@ -7,8 +7,6 @@ use cerisier_emu::{Limits, Machine, Place, Status, Step};
 use cerisier_image::{Condition, Contract, Image, Term};
 use cerisier_isa::{Cap, Instr, Operand, Operator, Perm, Reg};
 
-use crate::certificate::{Layout, Loc};
-
 /// The most instructions in an alarm, and in the code above it that may set its registers.
 const MAX_LENGTH: u32 = 64;
 
@@ -18,14 +16,15 @@ pub type Code = BTreeMap<u32, Instr>;
 /// Runs dead code on the boot state, to see what it would do.
 pub struct Trial<'a> {
     image: &'a Image,
-    layout: &'a Layout,
+    /// Whether some run may change the word at an address.
+    changes: &'a dyn Fn(u32) -> bool,
     machine: Machine,
     steps: Vec<Step>,
 }
 
 impl<'a> Trial<'a> {
-    pub fn new(image: &'a Image, layout: &'a Layout) -> Trial<'a> {
-        Trial { image, layout, machine: Machine::new(image, Limits::DEFAULT), steps: Vec::new() }
+    pub fn new(image: &'a Image, changes: &'a dyn Fn(u32) -> bool) -> Trial<'a> {
+        Trial { image, changes, machine: Machine::new(image, Limits::DEFAULT), steps: Vec::new() }
     }
 
     /// The addresses of the alarm that starts at `start`, if one does. It is tried alone, and after the code above it.
@@ -99,7 +98,7 @@ impl<'a> Trial<'a> {
     /// Whether the latest step wrote a cell that no run ever changes.
     fn has_written_flag(&self) -> bool {
         let mut writes = self.steps.last().into_iter().flat_map(Step::writes);
-        writes.any(|(place, _)| matches!(place, Place::Mem(addr) if !self.layout.homes.contains_key(&Loc::Cell(addr))))
+        writes.any(|(place, _)| matches!(place, Place::Mem(addr) if !(self.changes)(addr)))
     }
 
     fn kept_conditions(&self) -> usize {

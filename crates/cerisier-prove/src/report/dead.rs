@@ -3,10 +3,11 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use cerisier_asm::Diagnostic;
+use cerisier_image::Identity;
 use cerisier_isa::{Instr, Opcode, Reg};
 
-use super::Report;
 use super::alarm::{Code, Trial};
+use super::locator::Locator;
 
 const MAX_SHOWN: usize = 20;
 /// The most stretches of dead code that are tried as an alarm.
@@ -22,10 +23,23 @@ fn stretches(code: &Code) -> Vec<Vec<u32>> {
     addrs.chunk_by(|a, b| a + 1 == *b && !ends_stretch(&code[a])).map(<[u32]>::to_vec).collect()
 }
 
-impl Report<'_> {
-    /// Where some entry `is_blocked`, what follows a `fail` is what a check guards, and no alarm.
-    pub fn dead_code(&self, executed: &BTreeSet<u32>, is_blocked: bool) -> Option<Diagnostic> {
-        let mut dead = self.trusted_code();
+/// What the runs of a program can do.
+pub struct Coverage<'a> {
+    pub enclaves: &'a [Identity],
+    pub executed: &'a BTreeSet<u32>,
+    /// Whether the word at an address may change.
+    pub changes: &'a dyn Fn(u32) -> bool,
+    /// Whether no adversary gets through some entry. What follows a `fail` is then what a check guards, and no alarm.
+    pub is_blocked: bool,
+}
+
+impl Locator<'_> {
+    pub fn dead_code(
+        &self,
+        Coverage { enclaves, executed, changes, is_blocked }: Coverage,
+    ) -> Option<Diagnostic> {
+        let code = self.trusted_code(enclaves);
+        let mut dead = code.clone();
         dead.retain(|addr, _| !executed.contains(addr));
         let is_guarded = |start: u32| {
             is_blocked
@@ -37,14 +51,14 @@ impl Report<'_> {
         let starts = starts.filter(|&start| dead[&start] != Instr::Fail && !is_guarded(start));
         let mut trial = None;
         let alarms = starts.take(MAX_TRIED).filter_map(|start| {
-            trial.get_or_insert_with(|| Trial::new(self.image, &self.certificate.layout)).alarm(&dead, start)
+            trial.get_or_insert_with(|| Trial::new(self.image, changes)).alarm(&dead, start)
         });
         for addr in alarms.flatten().collect::<Vec<_>>() {
             dead.remove(&addr);
         }
         let (starts, [one, many]) = match self.image.debug.origins.is_empty() {
             true => (dead_stretches(&dead), ["stretch", "stretches"]),
-            false => (self.dead_lines(&dead), ["line", "lines"]),
+            false => (self.dead_lines(&code, &dead), ["line", "lines"]),
         };
         let (&first, others) = starts.split_first()?;
         let amount = if others.is_empty() { format!("1 {one}") } else { format!("{} {many}", starts.len()) };
@@ -59,8 +73,8 @@ impl Report<'_> {
     }
 
     /// Without source, each word that is an instruction is taken for one.
-    fn trusted_code(&self) -> Code {
-        let (debug, enclaves) = (&self.image.debug, &self.certificate.layout.enclaves);
+    fn trusted_code(&self, enclaves: &[Identity]) -> Code {
+        let debug = &self.image.debug;
         let is_trusted = |addr: &u32| {
             enclaves.iter().any(|enclave| enclave.range.contains(addr))
                 || self.image.adversary.iter().all(|clause| !clause.item.region().contains(addr))
@@ -72,10 +86,10 @@ impl Report<'_> {
     }
 
     /// The first address of each statement of the user's of which every instruction is in `dead`.
-    fn dead_lines(&self, dead: &Code) -> Vec<u32> {
+    fn dead_lines(&self, code: &Code, dead: &Code) -> Vec<u32> {
         let sources = &self.image.debug.sources;
         let mut statements = BTreeMap::new();
-        for addr in self.trusted_code().into_keys() {
+        for &addr in code.keys() {
             let Some(span) = self.span(addr).filter(|&span| !sources.is_built_in(span)) else { continue };
             let text = sources.text(span).trim();
             // A `fail` that cannot run is a check that always passes.

@@ -8,6 +8,15 @@ fn indented(lines: impl IntoIterator<Item = String>) -> impl Iterator<Item = Str
     lines.into_iter().map(|line| format!("  {line}"))
 }
 
+/// The sections that have lines, each under its title.
+pub fn titled<'a>(sections: impl IntoIterator<Item = (&'a str, Vec<String>)>) -> String {
+    let sections = sections.into_iter().filter(|(_, lines)| !lines.is_empty());
+    let sections = sections.map(|(title, lines)| {
+        format!("{title}:\n{}", indented(lines).map(|line| line + "\n").collect::<String>())
+    });
+    sections.collect::<Vec<_>>().join("\n")
+}
+
 impl Report<'_> {
     pub fn explanation(&self) -> String {
         let contracts =
@@ -39,11 +48,7 @@ impl Report<'_> {
             ("Private state, whenever the adversary runs", state),
             ("Loop invariants", loops),
         ];
-        let sections = sections.into_iter().filter(|(_, lines)| !lines.is_empty());
-        let sections = sections.map(|(title, lines)| {
-            format!("{title}:\n{}", indented(lines).map(|line| line + "\n").collect::<String>())
-        });
-        sections.collect::<Vec<_>>().join("\n")
+        titled(sections)
     }
 
     fn part(&self, home: Loc) -> String {

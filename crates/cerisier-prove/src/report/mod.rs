@@ -1,37 +1,49 @@
-//! A certificate, or its failure, in the program's own names.
+//! A proof, or its failure, in the program's own names.
 
 mod alarm;
 mod case;
 mod dead;
 mod explain;
+mod inferred;
+mod locator;
 mod obstacle;
 mod vacuity;
 
-use std::ops::Range;
+use std::ops::Deref;
 
 use cerisier_asm::Diagnostic;
 use cerisier_check::Flaw;
 use cerisier_image::{Image, Names, Span, printable};
 
+pub use self::inferred::InferenceReport;
+use self::locator::Locator;
 pub use self::obstacle::stopped;
 use crate::certificate::{Certificate, Gift, Power, Task};
 use crate::word::Owner;
 
 pub struct Report<'a> {
-    image: &'a Image,
+    locator: Locator<'a>,
     certificate: &'a Certificate,
-    names: Names<'a>,
+}
+
+impl<'a> Deref for Report<'a> {
+    type Target = Locator<'a>;
+
+    fn deref(&self) -> &Locator<'a> {
+        &self.locator
+    }
 }
 
 /// The contract with this index, as the program wrote it.
 pub fn directive(image: &Image, contract: usize) -> String {
     let clause = &image.contracts[contract];
-    let written = clause
-        .span
-        .map(|span| image.debug.sources.text(span))
-        .filter(|text| text.starts_with('%') && !text.contains('$'));
-    written
-        .map_or_else(|| clause.item.directive(Some(&Names::new(&image.debug))), |text| printable(text).into())
+    written(image, clause.span).unwrap_or_else(|| clause.item.directive(Some(&Names::new(&image.debug))))
+}
+
+/// The directive at `span`, unless it has no source or is a macro's.
+fn written(image: &Image, span: Option<Span>) -> Option<String> {
+    let text = image.debug.sources.text(span?);
+    (text.starts_with('%') && !text.contains('$')).then(|| printable(text).into())
 }
 
 pub fn flaw(flaw: &Flaw) -> Diagnostic {
@@ -43,25 +55,7 @@ pub fn flaw(flaw: &Flaw) -> Diagnostic {
 
 impl<'a> Report<'a> {
     pub fn new(image: &'a Image, certificate: &'a Certificate) -> Report<'a> {
-        Report { image, certificate, names: Names::new(&image.debug) }
-    }
-
-    fn span(&self, addr: u32) -> Option<Span> {
-        self.image.debug.statement(addr)
-    }
-
-    /// `label+2 (file.s:7)`.
-    fn place(&self, addr: u32) -> String {
-        let line = self
-            .image
-            .debug
-            .position(addr)
-            .map(|position| format!(" ({}:{})", position.file.name(), position.line));
-        format!("{}{}", self.names.location(addr), line.unwrap_or_default())
-    }
-
-    fn range(&self, range: &Range<u32>) -> String {
-        format!("[{}, {})", self.names.location(range.start), self.names.location(range.end))
+        Report { locator: Locator::new(image), certificate }
     }
 
     fn enclave(&self, enclave: usize) -> &str {

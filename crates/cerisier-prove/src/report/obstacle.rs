@@ -13,7 +13,7 @@ use crate::find::Failure;
 const MAX_BRANCHES: usize = 8;
 const MAX_KNOWN_LINES: usize = 12;
 
-fn unproved(image: &Image, contract: usize) -> Diagnostic {
+pub(super) fn unproved(image: &Image, contract: usize) -> Diagnostic {
     Diagnostic::error(format!("cannot prove `{}`", directive(image, contract)))
 }
 
@@ -50,7 +50,7 @@ impl Report<'_> {
                 return error.at(clause, "").note("the checker did not accept the invariant that was found");
             }
         };
-        let error = match self.blamed(trace) {
+        let error = match trace.site.and_then(|site| self.blamed(site, trace.jumps.iter().copied())) {
             Some(span) => error.at(span, what).at(clause, "the contract"),
             None => error
                 .at(clause, "")
@@ -85,17 +85,6 @@ impl Report<'_> {
         error.note(format!("the prover reached its limit of work, and spent the most on {what}"))
     }
 
-    /// Inside a routine of the library, that is the user's line that called it.
-    fn blamed(&self, trace: &Trace) -> Option<Span> {
-        let own = self.span(trace.site?)?;
-        let callers = trace.jumps.iter().rev().filter_map(|&site| self.span(site));
-        [own]
-            .into_iter()
-            .chain(callers)
-            .find(|&span| !self.image.debug.sources.is_built_in(span))
-            .or(Some(own))
-    }
-
     fn breach(&self, breach: &Breach) -> String {
         match breach {
             Breach::False(None) | Breach::Stranger => "it may be false here".into(),
@@ -127,26 +116,11 @@ impl Report<'_> {
     /// The entry point and the branches taken. A statement with several branches is shown once.
     fn route(&self, trace: &Trace) -> String {
         let mut branches = trace.branches.clone();
-        branches.retain(|(site, _)| {
-            self.span(*site).is_none_or(|span| !self.image.debug.sources.is_built_in(span))
-        });
+        branches.retain(|(site, _)| !self.is_built_in(*site));
         branches.dedup_by_key(|(site, _)| self.span(*site).ok_or(*site));
         let skipped = branches.len().saturating_sub(MAX_BRANCHES);
-        let lines = branches[skipped..].iter().map(|&(site, jumps)| {
-            let text =
-                self.span(site).map(|span| cerisier_image::printable(self.image.debug.sources.text(span)));
-            let text = text.map_or(String::new(), |text| format!(": `{text}`"));
-            let is_plain =
-                self.image.debug.origin(site).is_none_or(|origin| Some(origin.span) == self.span(site));
-            let outcome = if !is_plain {
-                "past"
-            } else if jumps {
-                "jumping at"
-            } else {
-                "not jumping at"
-            };
-            format!("\n  {outcome} {}{text}", self.place(site))
-        });
+        let lines =
+            branches[skipped..].iter().map(|&(site, jumps)| format!("\n  {}", self.branch(site, jumps)));
         let earlier =
             if skipped > 0 { format!("\n  after {skipped} earlier branches") } else { String::new() };
         format!("this happens {}{earlier}{}", self.task(trace.task), lines.collect::<String>())

@@ -1,6 +1,7 @@
 //! `cerisier prove`.
 
 mod queries;
+mod solver;
 
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -13,6 +14,7 @@ use clap::Args;
 use serde_json::{Value, json};
 
 use self::queries::QueryFolder;
+use self::solver::Solver;
 use super::attack::explain;
 use crate::exit::{Error, Exit, Result};
 use crate::load::{Jobs, Program, SourceOptions, seconds};
@@ -41,6 +43,10 @@ pub struct Prove {
     #[arg(long, value_name = "DIR")]
     smt: Option<PathBuf>,
 
+    /// Have this SMT-LIB solver answer those queries, such as `z3` or `cvc5`. Only its `unsat` then counts
+    #[arg(long, value_name = "CMD")]
+    solver: Option<String>,
+
     /// If a contract is refuted, write the adversary to this file
     #[arg(short, long, value_name = "ADV.s")]
     output: Option<PathBuf>,
@@ -65,11 +71,16 @@ impl Prove {
         }
         let queries = self.smt.as_deref().map(QueryFolder::new).transpose()?;
         signal::catch();
+        let solver = self.solver.as_deref().map(Solver::new).transpose()?;
         let inquiry = Inquiry::default()
             .within(self.time)
             .on_threads(self.jobs.get())
             .keeping_queries(queries.is_some());
-        let verdicts = inquiry.run(&image, &signal::has_come, &mut |_| {})?;
+        let verdicts = match &solver {
+            Some(solver) => inquiry.run_refereed(solver.referee(), &image, &signal::has_come)?,
+            None => inquiry.run(&image, &signal::has_come, &mut |_| {})?,
+        };
+        drop(solver);
         diagnose(&image, &verdicts, &warnings);
 
         // The files come first, so that the text names only what has been written.
@@ -141,6 +152,7 @@ fn json(image: &Image, verdicts: &Verdicts, explains: bool) -> Value {
         "contracts": contracts.collect::<Value>(),
         "omitted": verdicts.omitted(),
         "flaws": proof.flaws().into_iter().map(remark).collect::<Value>(),
+        "failed_hints": proof.failed_hints().into_iter().map(remark).collect::<Value>(),
         "warnings": proof.warnings().into_iter().map(remark).collect::<Value>(),
         "adversary": verdicts.finding().map(exploit),
         "explanation": explains.then(|| proof.explanation()),

@@ -1,0 +1,266 @@
+//! What the inference of a formula came to: its failures as compiler errors, its invariant, and the signs of an empty proof.
+
+mod story;
+
+use std::ops::Deref;
+
+use cerisier_asm::Diagnostic;
+use cerisier_image::{Clause, Contract, Hint, Image, KeyUse, Span, Term};
+use cerisier_infer::{Counterexample, Failure, Inference, is_from_library};
+use cerisier_isa::Operator;
+use cerisier_logic::{Place, Start, Subject, Unmodelled};
+
+use super::dead::Coverage;
+use super::explain::titled;
+use super::locator::Locator;
+use super::obstacle::unproved;
+use super::vacuity::{unborn, unused_key};
+use super::{directive, written};
+
+pub struct InferenceReport<'a> {
+    locator: Locator<'a>,
+    inference: &'a Inference,
+}
+
+impl<'a> Deref for InferenceReport<'a> {
+    type Target = Locator<'a>;
+
+    fn deref(&self) -> &Locator<'a> {
+        &self.locator
+    }
+}
+
+impl<'a> InferenceReport<'a> {
+    pub fn new(image: &'a Image, inference: &'a Inference) -> InferenceReport<'a> {
+        InferenceReport { locator: Locator::new(image), inference }
+    }
+
+    pub fn obstacle(&self, contract: usize, failure: &Failure) -> Diagnostic {
+        let clause = (self.image.contracts[contract].span, "the contract");
+        self.explained(unproved(self.image, contract), clause, failure)
+    }
+
+    /// In the order in which they failed. Those of the library are left out of a proof that `is_complete`.
+    pub fn failed_hints(&self, is_complete: bool) -> Vec<Diagnostic> {
+        let mut failed: Vec<_> = self
+            .inference
+            .failed_hints
+            .iter()
+            .map(|(index, failure)| (&self.image.hints()[*index], failure))
+            .collect();
+        failed.retain(|(clause, _)| !is_complete || !is_from_library(self.image, clause));
+        failed.sort_by_key(|(_, failure)| order(failure));
+        let warnings = failed.into_iter().map(|(clause, failure)| {
+            let warning = Diagnostic::warning(format!("cannot prove `{}`, so it is not used", self.hint(clause)));
+            let has_remainder = clause.item.condition.terms().contains(&Term::Binary(Operator::Rem));
+            let floored = "`%` gives a remainder with the sign of what is divided. The prover also tries this hint with \
+                           remainders as `mod` gives them, and uses that if it holds";
+            self.explained(warning, (clause.span, "the hint"), failure).notes(has_remainder.then(|| floored.into()))
+        });
+        warnings.collect()
+    }
+
+    fn hint(&self, clause: &Clause<Hint>) -> String {
+        written(self.image, clause.span).unwrap_or_else(|| clause.item.directive(Some(&self.names)))
+    }
+
+    fn explained(
+        &self,
+        message: Diagnostic,
+        (clause, name): (Option<Span>, &str),
+        failure: &Failure,
+    ) -> Diagnostic {
+        let (addr, reason) = match failure {
+            Failure::Broken { example, leak, order } => {
+                return self
+                    .broken(message, (clause, name), example, leak.as_deref())
+                    .notes(self.dropped_before(*order));
+            }
+            Failure::Unmodelled(form) => (None, unmodelled(*form).into()),
+            Failure::TooHard(start, place) => {
+                let addr = if let Some(Place::At(pc)) = place { Some(pc.addr) } else { None };
+                (
+                    addr,
+                    format!(
+                        "the solver reached its limit of work on what happens when {}",
+                        self.start(*start)
+                    ),
+                )
+            }
+            Failure::Exhausted(_, Some(start)) => {
+                let addr = if let Start::Entry(entry) = start { Some(entry.addr) } else { None };
+                (
+                    addr,
+                    format!(
+                        "the prover reached its limit of work while it followed what happens when {}",
+                        self.start(*start)
+                    ),
+                )
+            }
+            Failure::Exhausted(_, None) => (None, "the prover reached its limit of work".into()),
+            Failure::Refused => {
+                (None, "the solver that was asked did not confirm each query of the proof".into())
+            }
+        };
+        match addr.and_then(|addr| self.span(addr)) {
+            Some(span) => message.at(span, "the prover's work ran out here").at(clause, name),
+            None => message.at(clause, ""),
+        }
+        .note(reason)
+    }
+
+    /// Where the adversary has more than it should, how it got that is the story.
+    fn broken(
+        &self,
+        message: Diagnostic,
+        (clause, name): (Option<Span>, &str),
+        example: &Counterexample,
+        leak: Option<&Counterexample>,
+    ) -> Diagnostic {
+        let told = leak.unwrap_or(example);
+        let what = if leak.is_some() { self.leaked(example) } else { self.fault(example) };
+        let message = match self.culprit(told) {
+            Some(span) if Some(span) != clause => message.at(span, what.clone()).at(clause, name),
+            _ => message.at(clause, ""),
+        };
+        let ending = match leak {
+            Some(leak) => format!("{what}{}", self.holdings(leak)),
+            None => format!("{what}{}", self.witnesses(example)),
+        };
+        let is_certain = told.start == Start::Boot && !self.has_rounds(told);
+        let advice = match self.has_rounds(told) {
+            true => {
+                "this state may be unreachable. If it is, a `%hint`, or a `%hint at` the head of the loop, can exclude it"
+            }
+            false => "this state may be unreachable. If it is, a `%hint` that is false of it can exclude it",
+        };
+        message.note(self.story(told, &ending)).notes((!is_certain).then(|| advice.into()))
+    }
+
+    /// The hints that had failed by the time of the failure with this `order`, and so could not help.
+    fn dropped_before(&self, before: usize) -> Option<String> {
+        let earlier = self.inference.failed_hints.iter().filter(|(_, failure)| order(failure) < before);
+        let (index, _) = earlier.min_by_key(|(_, failure)| order(failure))?;
+        let clause = &self.image.hints()[*index];
+        let position = clause.span.and_then(|span| self.image.debug.sources.position(span));
+        let hint = position.map_or_else(
+            || format!("`{}`", self.hint(clause)),
+            |at| format!("the hint at {}:{}", at.file.name(), at.line),
+        );
+        Some(format!("{hint} failed first, and was not used here. Start with that"))
+    }
+
+    /// The condition of what `example` breaks, if that is the program's.
+    fn condition(&self, example: &Counterexample) -> Option<&'a cerisier_image::Condition> {
+        let (image, Subject::Fact(fact)) = (self.locator.image, example.subject) else { return None };
+        match image.contracts.get(fact) {
+            Some(clause) => clause.item.condition(),
+            None => image.hints().get(fact - image.contracts.len()).map(|clause| &clause.item.condition),
+        }
+    }
+
+    pub fn explanation(&self) -> String {
+        let hints = |is_written: bool| {
+            let hints =
+                self.inference.hints.iter().map(|(index, hint)| (self.image.hints().get(*index), hint));
+            let hints = hints.filter(|(clause, _)| clause.is_some() == is_written);
+            hints
+                .map(|(clause, hint)| clause.map_or_else(|| self.guess(hint), |clause| self.hint(clause)))
+                .collect()
+        };
+        let entries = self.inference.entries.iter().map(|entry| self.place(entry.addr));
+        let closures =
+            self.inference.closures.iter().map(|closure| format!("closures of {} words", closure.size));
+        titled([
+            (
+                "The invariant includes these contracts",
+                self.inference.proved.iter().map(|&index| directive(self.image, index)).collect(),
+            ),
+            ("Entry points that the adversary can get", entries.chain(closures).collect()),
+            ("The hints that the proof needs", hints(true)),
+            ("The routine facts that it needs", hints(false)),
+        ])
+    }
+
+    /// A guess has no source, so the addresses that it reads are named beside it.
+    fn guess(&self, hint: &Hint) -> String {
+        let cells = hint.condition.terms().windows(2).filter_map(|pair| match pair {
+            [Term::Word(word), Term::Mem] => word.as_int()?.to_u32(),
+            _ => None,
+        });
+        let mut addrs: Vec<u32> = hint.at.into_iter().chain(cells).collect();
+        addrs.sort_unstable();
+        addrs.dedup();
+        let names = addrs.into_iter().map(|addr| (addr, self.names.location(addr).to_string()));
+        let names: Vec<_> = names
+            .filter(|(addr, name)| addr.to_string() != *name)
+            .map(|(addr, name)| format!("{addr} is {name}"))
+            .collect();
+        let comment = if names.is_empty() { String::new() } else { format!("  ; {}", names.join(", ")) };
+        hint.directive(Some(&self.names)) + &comment
+    }
+
+    /// For a proved contract that is never judged.
+    pub fn idle_contract(&self, index: usize) -> Option<Diagnostic> {
+        let (clause, activity) = (&self.image.contracts[index], &self.inference.activity);
+        match &clause.item {
+            Contract::Assert { addr, .. } if !activity.executed.contains(addr) => {
+                return Some(
+                    Diagnostic::warning("no run comes to this assertion")
+                        .at(clause.span, "so it is never judged"),
+                );
+            }
+            Contract::Private(_) | Contract::Stable { .. } if !activity.gives_control => {
+                return Some(self.never_in_control(index));
+            }
+            _ => {}
+        }
+        let identity = clause.item.identity()?;
+        let enclave = self.inference.enclaves.iter().position(|enclave| enclave.value == *identity)?;
+        let name = &self.inference.enclaves[enclave].name;
+        let warning = match &clause.item {
+            _ if !activity.initialised.contains(&enclave) => unborn(name),
+            Contract::Seals { key, .. } if !activity.seals.contains(&(enclave, *key == KeyUse::Signing)) => {
+                unused_key(*key, name)
+            }
+            _ => return None,
+        };
+        Some(warning.at(clause.span, "so this holds of nothing"))
+    }
+
+    /// For the enclaves that no contract names, the entry points and the lines that do too little.
+    pub fn idle_code(&self) -> Vec<Diagnostic> {
+        let Inference { enclaves, activity, .. } = self.inference;
+        let idle = (0..enclaves.len())
+            .filter(|index| !activity.initialised.contains(index) && self.is_unnamed(enclaves, *index));
+        let idle =
+            idle.map(|index| unborn(&enclaves[index].name).at(self.span(enclaves[index].range.start), ""));
+        let blocked = activity.blocked.iter().map(|start| match start {
+            Start::Boot => self.blocked(None),
+            Start::Entry(entry) => self.blocked(Some(entry.addr)),
+            _ => Diagnostic::warning("no adversary gets through a closure"),
+        });
+        let dead = self.dead_code(Coverage {
+            enclaves,
+            executed: &activity.executed,
+            changes: &|addr| activity.written.contains(&addr),
+            is_blocked: !activity.blocked.is_empty(),
+        });
+        idle.chain(blocked).chain(dead).collect()
+    }
+}
+
+fn order(failure: &Failure) -> usize {
+    if let Failure::Broken { order, .. } = failure { *order } else { usize::MAX }
+}
+
+fn unmodelled(form: Unmodelled) -> &'static str {
+    match form {
+        Unmodelled::Steps => "it reads `steps`, which the prover does not follow",
+        Unmodelled::Register => {
+            "it reads a register, which the prover follows only for `%assert` and `%hint at`"
+        }
+        Unmodelled::Identity => "it names an identity that is of none of the program's own enclaves",
+        Unmodelled::Form => "it has a form that the prover does not model",
+    }
+}
