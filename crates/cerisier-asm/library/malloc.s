@@ -20,6 +20,11 @@ pointer:
     (RW, free, free + 1, free)
 free:
     (RWX, $base, $end, $base)
+
+    ; For the prover: what lies above the pointer has never been given out, and holds zeros.
+    %hint mem[free] == (RWX, $base, $end, addr(mem[free])) && $base <= addr(mem[free])
+    %hint unshared(addr(mem[free]), $end)
+    %hint forall(word in addr(mem[free])..$end: mem[word] == 0)
 %endmacro
 
 ; dst = a new block of `size` words, from the sentry in `routine`, which is not r0 or r1. Overwrites r27 to r30.

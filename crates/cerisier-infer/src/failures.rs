@@ -2,19 +2,17 @@
 
 use std::collections::BTreeMap;
 
-use cerisier_isa::{Cap, Perm, Reg};
-use cerisier_logic::{Checker, Duty, Moment, Place, Site, Start, Subject};
+use cerisier_logic::{Checker, Start, Subject};
 
 use crate::Failure;
 use crate::candidates::{Candidate, Guarded};
+use crate::corrections::{Correction, correct};
 use crate::counterexample::{Counterexample, Happening};
 use crate::decide::Session;
 use crate::houdini::{GoalId, Judge};
-use crate::scout::{Explored, Survey, bounds, is_followed};
+use crate::scout::{Explored, Survey};
 use crate::work::Exhausted;
 
-/// The most places that one jump is followed to.
-const MAX_TARGETS: usize = 32;
 /// The most counterexamples that are worked out.
 const MAX_KEPT: usize = 400;
 
@@ -26,7 +24,7 @@ pub struct Failures<'a, 't> {
     first_guess: usize,
     /// If it may be corrected.
     survey: Option<&'a mut Survey>,
-    has_corrected: bool,
+    pub correction: Option<Correction>,
     of_facts: BTreeMap<usize, Failure>,
     of_duty: Option<Failure>,
     /// How the adversary got each thing that it was guessed not to get.
@@ -48,15 +46,11 @@ impl<'a, 't> Failures<'a, 't> {
             guesses,
             first_guess,
             survey,
-            has_corrected: false,
+            correction: None,
             of_facts: BTreeMap::new(),
             of_duty: None,
             leaks: Vec::new(),
         }
-    }
-
-    pub fn has_corrected(&self) -> bool {
-        self.has_corrected
     }
 
     /// Why a contract or a hint of the program's fails, if it does by itself.
@@ -101,70 +95,15 @@ impl<'a, 't> Failures<'a, 't> {
         }
         Some(leak.clone().into())
     }
-
-    /// Returns whether the model has shown the survey to be wrong.
-    fn correct(
-        &mut self,
-        subject: Subject,
-        explored: &Explored<'t>,
-        site: &Site<'t>,
-        session: &mut Session<'_, 't>,
-    ) -> bool {
-        let Some(survey) = self.survey.as_deref_mut() else { return false };
-        let (state, program, mut model) = (&site.state, site.state.program(), session.model());
-        let pc = state.register(Reg::PC);
-        if let (Moment::Exit, Some(from), None) = (&site.moment, site.place, pc.as_known()) {
-            let cap = model.word(pc).and_then(|word| word.as_cap());
-            let is_known = |cap: &Cap| {
-                bounds(pc).is_some()
-                    || cap.perm == Perm::RX && survey.sentries.contains(&Cap { perm: Perm::E, ..*cap })
-            };
-            let in_image =
-                cap.filter(|cap| is_known(cap) && is_followed(program, survey, *cap)).map(Place::At);
-            let in_closure = || {
-                let cap = cap.filter(|cap| {
-                    cap.perm == Perm::RX
-                        && cap.addr == cap.base
-                        && !model.holds(state.ghost().is_readable(pc.addr))
-                })?;
-                let first = model.word(state.read(pc.addr))?.as_int()?;
-                let fits = |closure: &cerisier_logic::Closure| {
-                    cap.range().len() == closure.size as usize && closure.code[0] == first
-                };
-                Some(Place::InClosure(program.closures.iter().position(fits)?, 0))
-            };
-            if let Some(target) = in_image.or_else(in_closure) {
-                let targets = survey.targets.entry(from).or_default();
-                if !targets.contains(&target) && targets.len() < MAX_TARGETS {
-                    targets.push(target);
-                    return true;
-                }
-            }
-        }
-        match subject {
-            Subject::Duty(Duty::Store) => {
-                let addr = explored
-                    .events
-                    .get(site.steps)
-                    .and_then(|event| u32::try_from(model.int(event.access?.0)).ok());
-                let cell =
-                    addr.filter(|addr| !program.image.word(*addr).is_int() && !survey.written.contains(addr));
-                cell.inspect(|&addr| survey.written.insert(addr..addr + 1)).is_some()
-            }
-            Subject::Duty(Duty::Register(_) | Duty::Memory | Duty::Bystanders) => {
-                let held = Reg::general().filter(|reg| subject == Subject::Duty(Duty::Register(*reg)));
-                let held = held.filter_map(|reg| model.word(state.register(reg))?.fields());
-                let sentry = held.filter(|cap| survey.sentries.contains(cap)).last();
-                sentry.is_some_and(|sentry| survey.add_entry(sentry))
-                    || !std::mem::replace(&mut survey.is_generous, true)
-            }
-            _ => false,
-        }
-    }
 }
 
 impl<'t> Judge<'t> for Failures<'_, 't> {
-    fn fails(&mut self, (task, index): GoalId, session: Option<&mut Session<'_, 't>>) -> bool {
+    fn fails(
+        &mut self,
+        (task, index): GoalId,
+        session: Option<&mut Session<'_, 't>>,
+        alive: &[bool],
+    ) -> bool {
         let explored = &self.tasks[task];
         let (goal, rest) = (&explored.task.goals[index], self.checker.rest());
         let site = &explored.task.sites[goal.site];
@@ -175,8 +114,10 @@ impl<'t> Judge<'t> for Failures<'_, 't> {
             (guess.is_none() || guards.is_some()) && self.of_facts.len() + self.leaks.len() < MAX_KEPT;
         let mut failure = Failure::TooHard(explored.task.start, site.place);
         if let Some(session) = session {
-            self.has_corrected = self.correct(goal.subject, explored, site, session);
-            if is_wanted && !self.has_corrected {
+            let survey = self.survey.as_deref_mut();
+            self.correction =
+                survey.and_then(|survey| correct(survey, (goal.subject, explored, site), session, alive));
+            if is_wanted && self.correction.is_none() {
                 let mut example = Counterexample::new(rest, explored, goal, session);
                 self.leaks.extend(guards.map(|guards| (guards, example.clone())));
                 let leak = self.leak(&mut example);
@@ -188,6 +129,6 @@ impl<'t> Judge<'t> for Failures<'_, 't> {
             Subject::Fact(_) => {}
             Subject::Duty(_) => self.of_duty = Some(failure),
         }
-        !self.has_corrected
+        self.correction.is_none()
     }
 }

@@ -45,7 +45,7 @@ pub type GoalId = (usize, usize);
 /// Is shown each goal that fails.
 pub trait Judge<'t> {
     /// The goal is false in the model of `session`, or without one it was too hard. Returns whether to go on.
-    fn fails(&mut self, goal: GoalId, session: Option<&mut Session<'_, 't>>) -> bool;
+    fn fails(&mut self, goal: GoalId, session: Option<&mut Session<'_, 't>>, alive: &[bool]) -> bool;
 }
 
 pub struct Houdini<'a, 't> {
@@ -210,7 +210,7 @@ impl<'a, 't> Houdini<'a, 't> {
                 if has_model { self.broken_beside(failed[0], &claims, &mut session)? } else { Vec::new() };
             for id in failed {
                 if self.is_alive(id) {
-                    let goes_on = judge.fails(id, has_model.then_some(&mut session));
+                    let goes_on = judge.fails(id, has_model.then_some(&mut session), &self.alive);
                     let Some(Subject::Fact(fact)) = goes_on.then_some(self.goal(id).subject) else {
                         return Ok(false);
                     };

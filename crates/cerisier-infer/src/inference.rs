@@ -8,6 +8,7 @@ use cerisier_smt::Terms;
 
 use crate::activity::activity;
 use crate::candidates::{Candidate, candidates, written_form};
+use crate::corrections::Correction;
 use crate::decide::Decider;
 use crate::failures::Failures;
 use crate::houdini::{Fact, Houdini, Role};
@@ -21,7 +22,8 @@ const MAX_CORRECTIONS: usize = 40;
 pub fn infer(image: &Image, settings: Settings, work: &Work) -> Inference {
     let mut survey = Survey::new(image);
     let hinted = image.hints().iter().filter_map(|clause| clause.item.at).collect();
-    let mut attempts = Attempts { image, settings, work, hinted, survey: &mut survey, start: None };
+    let mut attempts =
+        Attempts { image, settings, work, hinted, survey: &mut survey, failed: BTreeSet::new(), start: None };
     for corrections in 0.. {
         match attempts.attempt(corrections < MAX_CORRECTIONS) {
             Ok(Some(inference)) => return inference,
@@ -42,6 +44,8 @@ struct Attempts<'a> {
     work: &'a Work,
     hinted: BTreeSet<u32>,
     survey: &'a mut Survey,
+    /// The guesses that have failed in an earlier attempt, as text.
+    failed: BTreeSet<String>,
     /// The task that is being explored.
     start: Option<Start>,
 }
@@ -50,7 +54,8 @@ impl<'a> Attempts<'a> {
     /// `None` if the survey has been corrected, which it may be only if `is_open`.
     fn attempt(&mut self, is_open: bool) -> Result<Option<Inference>, Exhausted> {
         let (terms, image) = (Terms::default(), self.image);
-        let (mut formula, guesses) = self.surveyed(&terms)?;
+        let (mut formula, mut guesses) = self.surveyed(&terms)?;
+        guesses.retain(|guess| self.failed.is_empty() || !self.failed.contains(&guess.hint.directive(None)));
         let written = image.hints().iter().map(|clause| clause.item.clone());
         formula.hints = written.chain(guesses.iter().map(|guess| guess.hint.clone())).collect();
         let mut checker = Checker::new(&terms, image, &formula);
@@ -66,7 +71,16 @@ impl<'a> Attempts<'a> {
             (Houdini::new(&tasks, facts, alive), Decider::new(&checker, self.work.clone()));
         let mut failures = Failures::new(&checker, &tasks, &guesses, is_open.then_some(&mut *self.survey));
         let outcome = houdini.run(&mut decider, &mut failures);
-        if failures.has_corrected() {
+        if let Some(correction) = failures.correction {
+            let first = houdini.alive.len() - guesses.len();
+            let failed = guesses
+                .iter()
+                .zip(&houdini.alive[first..])
+                .filter(|(guess, is_alive)| !**is_alive && guess.guards.is_none());
+            match correction {
+                Correction::Route => self.failed.extend(failed.map(|(guess, _)| guess.hint.directive(None))),
+                Correction::Meaning => self.failed.clear(),
+            }
             return Ok(None);
         }
         let (contracts, written) = (image.contracts.len(), image.contracts.len() + image.hints().len());
@@ -124,6 +138,7 @@ impl<'a> Attempts<'a> {
             if new.constants == formula.constants && new.closures == formula.closures {
                 return Ok((new, candidates(checker.rest().program(), self.survey, &tasks)));
             }
+            self.survey.renew(self.image);
         }
     }
 

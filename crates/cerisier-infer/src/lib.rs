@@ -10,13 +10,14 @@
 //! | `candidates` | Guesses the routine facts |
 //! | `decide` | Picks the lemmas for one question |
 //! | `houdini` | Drops facts until the rest prove each other |
-//! | `counterexample`, `failures`, `activity` | Say why a goal fails, and whether a proof is empty |
+//! | `corrections`, `counterexample`, `failures`, `activity` | Say why a goal fails, and whether a proof is empty |
 //! | `inference` | Runs those in turn |
 //!
 //! Each uses only those above it in this table.
 
 mod activity;
 mod candidates;
+mod corrections;
 mod counterexample;
 mod decide;
 mod failures;

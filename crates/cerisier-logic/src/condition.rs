@@ -302,6 +302,12 @@ impl<'a, 't> Meaning<'a, 't> {
                 let number = self.enclave(first).0;
                 everywhere(&|addr| ghost.is_owned(addr, Owner::Data(number)))
             }
+            Ghost::Given if word.is_int.is_false() => {
+                return Value::test(
+                    first.exists,
+                    word.has_perm(Perm::E) & !word.is_sealed() & ghost.is_given(word),
+                );
+            }
             Ghost::Given => {
                 let entries = ghost.program.entries_at(x);
                 self.terms.any(entries.map(|entry| {

@@ -102,6 +102,11 @@ pub trait Guide<'t> {
     /// What the loop at `stop` may change, if one round of it is to stand for all.
     fn frame(&mut self, stop: &Stop, state: &State<'t>) -> Option<Frame>;
 
+    /// The word to expect at `addr`, which is not constant, if that is not the image's.
+    fn patch(&mut self, _addr: u32) -> Option<cerisier_isa::Word> {
+        None
+    }
+
     /// What the adversary gains where a path ends in `state`.
     fn gifts(&mut self, state: &State<'t>) -> Vec<Gift<'t>>;
 }

@@ -127,8 +127,9 @@ impl<'a, 't> Walk<'a, 't> {
     fn visit(&mut self, stop: Stop, mut path: Path<'t>) -> Result<(), Abandoned> {
         let place = Some(stop.place);
         let (instr, is_fetched) = self.fetch(stop.place, &mut path.state);
+        let facts = self.facts;
         let said = |state: &State<'t>| match stop.place {
-            Place::At(pc) => self.facts.at(pc.addr, state),
+            Place::At(pc) => facts.at(pc.addr, state),
             Place::InClosure(..) => Vec::new(),
         };
         let mut sayings = said(&path.state);
@@ -167,22 +168,27 @@ impl<'a, 't> Walk<'a, 't> {
     }
 
     /// The instruction that is expected at `place`, if any, and that it is there as trusted code.
-    fn fetch(&self, place: Place, state: &mut State<'t>) -> (Option<Instr>, Term<'t>) {
+    fn fetch(&mut self, place: Place, state: &mut State<'t>) -> (Option<Instr>, Term<'t>) {
         let (program, addr) = (state.ghost.program.clone(), state.register(Reg::PC).addr);
         let terms = program.terms;
-        let is_there = |state: &State<'t>, word| {
+        let is_there = |state: &State<'t>, word: &cerisier_isa::Word| {
             state.read(addr).equals(Word::known(terms, word)) & state.ghost.is_owned(addr, Owner::Image)
         };
         match place {
             Place::At(pc) => {
                 let word = program.image.word(pc.addr);
-                let is_fetched = match program.enclave_of(pc) {
-                    _ if program.is_constant(addr).is_true() => terms.truth(true),
+                match program.enclave_of(pc) {
+                    _ if program.is_constant(addr).is_true() => (word.as_instr(), terms.truth(true)),
                     // This is a duty, so what follows may count on it.
-                    Some(number) => std::mem::replace(&mut state.enclaves[number].exists, terms.truth(true)),
-                    None => is_there(state, word),
-                };
-                (word.as_instr(), is_fetched)
+                    Some(number) => (
+                        word.as_instr(),
+                        std::mem::replace(&mut state.enclaves[number].exists, terms.truth(true)),
+                    ),
+                    None => {
+                        let word = self.guide.patch(pc.addr).unwrap_or_else(|| word.clone());
+                        (word.as_instr(), is_there(state, &word))
+                    }
+                }
             }
             Place::InClosure(kind, offset) => match program.closures[kind].code.get(offset as usize) {
                 Some(code) => {

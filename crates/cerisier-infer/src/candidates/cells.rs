@@ -39,6 +39,13 @@ impl Guesses<'_, '_> {
             }
         }
         let late = self.late_entries();
+        let never_given = self
+            .survey
+            .entries
+            .iter()
+            .skip(self.tasks[0].entries)
+            .map(|entry| !ghost(Ghost::Given, &Word::from(*entry)));
+        self.guess_all(never_given);
         for (&addr, constants) in &cells {
             self.cell(addr, constants);
             let is_as_at_boot = mem(addr).equals(self.image.word(addr));

@@ -70,9 +70,9 @@ impl Guesses<'_, '_> {
             let exists = region.differs(0);
             let is_inside = |entry: &&Cap| self.program.enclave_of(**entry) == Some(number);
             let entries: Vec<Cap> = self.survey.entries.iter().filter(is_inside).copied().collect();
-            self.guess_all(
-                entries.iter().map(|entry| ghost(Ghost::Given, entry.addr).implies(exists.clone())),
-            );
+            // Two enclaves can start at one address, so this names the whole sentry.
+            let is_given = |entry: &Cap| ghost(Ghost::Given, &Word::from(*entry));
+            self.guess_all(entries.iter().map(|entry| is_given(entry).implies(exists.clone())));
             let mut once_made =
                 vec![mem(range.start).equals(&region), owned(value, region.base(), region.end())];
             once_made.push(owned(value, region.base(), region.base() + 1));
@@ -95,7 +95,9 @@ impl Guesses<'_, '_> {
                 .map(|entry| ghost(Ghost::Given, entry.addr))
                 .collect();
             let slots = self.of_data(number, &region, &keys);
-            let mut phases = vec![exists.clone()];
+            // Or it marks that it has done so by moving the address of its keys, which nobody else can hold.
+            let is_marked = exists.clone() & mem(region.base()).addr().differs(&keys);
+            let mut phases = vec![exists.clone(), is_marked];
             phases.extend(doors.iter().flat_map(|door| [door.clone(), exists.clone() & !door.clone()]));
             self.guess_all(
                 phases.iter().flat_map(|phase| slots.iter().map(|fact| phase.implies(fact.clone()))),

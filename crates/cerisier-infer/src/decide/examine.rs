@@ -245,11 +245,10 @@ impl<'t> Findings<'_, 't> {
         arguments: &[Term<'t>],
     ) {
         let at: Arguments = arguments.iter().map(|&argument| model.value(argument, self)).collect();
-        if let Some(value) = function.lookup(&at[0]) {
-            if number(value) != model.value(term, self) {
-                self.needs.extend(Lemma::piece(term, &at[0]).map(Need::Lemma));
-            }
-        } else if self.noted_terms.insert(term) {
+        if function.lookup(&at[0]).is_some_and(|value| number(value) != model.value(term, self)) {
+            self.needs.extend(Lemma::piece(term, &at[0]).map(Need::Lemma));
+        }
+        if self.noted_terms.insert(term) {
             let age = arguments.iter().map(|&argument| self.told.age(argument)).max().unwrap_or(0);
             self.note_point(function, arguments.iter().copied(), at, age);
         }

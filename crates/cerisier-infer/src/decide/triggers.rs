@@ -54,7 +54,7 @@ fn pattern<'t>(binder: Term<'t>) -> Pattern<'t> {
             Node::Apply(function, arguments) if variables.len() > 1 => {
                 pattern.set = pattern.set.or((**arguments == *variables).then_some(*function));
             }
-            Node::Apply(function, arguments) if !function.is_table() => {
+            Node::Apply(function, arguments) => {
                 if let [argument] = arguments[..]
                     && let Some(line) = line(&Linear::of([(argument, Int::ONE)]))
                 {

@@ -20,7 +20,7 @@ impl<'t> Scout<'_, 't> {
         if self.events.is_empty() {
             self.observe_move(state);
         }
-        let registers = Reg::all().filter(|&reg| reg != Reg::PC || bounds(state.register(reg)).is_some());
+        let registers = Reg::all().filter(|&reg| reg != Reg::PC || state.register(reg).as_known().is_some());
         let mut held: Vec<_> = registers.map(|reg| (yes, state.register(reg))).collect();
         if self.rest.is_none() {
             held.extend(
@@ -37,7 +37,15 @@ impl<'t> Scout<'_, 't> {
             held = self.reachable(state, &self.opened(state, &all));
         }
         let gifts = self.opened(state, &all);
-        gifts.iter().for_each(|gift| self.note_gift(state, *gift));
+        // A jump to a word that trusted code has kept may never leave it, and its registers then tell the survey nothing.
+        let (pc, from) =
+            (state.register(Reg::PC), self.events.last().and_then(|event| Some(event.step.as_ref()?.0)));
+        match from.filter(|from| {
+            pc.as_known().is_none() && !self.is_theirs(pc) && !self.survey.exits.contains(from)
+        }) {
+            Some(from) if gifts.iter().any(|gift| bounds(gift.word).is_some()) => self.doubtful.push(from),
+            _ => gifts.iter().for_each(|gift| self.note_gift(state, *gift)),
+        }
         gifts
     }
 
@@ -124,7 +132,9 @@ impl<'t> Scout<'_, 't> {
                 .or(bounds(through))
                 .filter(|range| !range.is_empty());
             let is_related = gifts.iter().any(|gift| {
-                (through.addr - gift.word.base).as_int().is_some() && gift.word.base.as_int().is_none()
+                (through.addr - gift.word.base).as_int().is_some()
+                    && gift.word.base.as_int().is_none()
+                    && !gift.word.read.is_false()
             });
             if self.survey.is_generous
                 || self.events.is_empty()

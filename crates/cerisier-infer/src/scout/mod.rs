@@ -39,6 +39,8 @@ pub struct Explored<'t> {
     pub cells: BTreeSet<u32>,
     /// The constants that it compares with, or divides by.
     pub constants: BTreeSet<i64>,
+    /// The jumps whose gifts the survey has not been told of, since they may never leave trusted code.
+    pub doubtful: Vec<Place>,
     /// How many entries were known when it was first explored to its end.
     pub entries: usize,
     /// When it is about to run each address, and whether that is a `halt`.
@@ -80,6 +82,7 @@ struct Scout<'a, 't> {
     visits: Vec<(Term<'t>, u32, bool)>,
     launches: Vec<(Term<'t>, usize)>,
     seals: Vec<(Term<'t>, usize, bool)>,
+    doubtful: Vec<Place>,
     laps: FxHashMap<Stop, Visits<'t>>,
     /// The stops that some step has gone back to.
     returned_to: FxHashSet<Stop>,
@@ -108,6 +111,7 @@ pub fn explore<'t>(
             visits: Vec::new(),
             launches: Vec::new(),
             seals: Vec::new(),
+            doubtful: Vec::new(),
             laps: FxHashMap::default(),
             returned_to: FxHashSet::default(),
             is_stale: false,
@@ -118,11 +122,23 @@ pub fn explore<'t>(
             rest,
         };
         let task = checker.explore(start, &mut scout);
-        let Scout { events, cells, constants, visits, launches, seals, is_stale, exhausted, .. } = scout;
+        let Scout {
+            events, cells, constants, visits, launches, seals, doubtful, is_stale, exhausted, ..
+        } = scout;
         exhausted.map_or(work.spend_on(checker.rest().program().terms, WORK_PER_STEP), Err)?;
         if let Some(task) = task.ok().filter(|task| !is_stale && !loops::widen(&mut survey.frames, task)) {
             let entries = *survey.entries_at_boot.get_or_insert(survey.entries.len());
-            return Ok(Explored { task, events, cells, constants, entries, visits, launches, seals });
+            return Ok(Explored {
+                task,
+                events,
+                cells,
+                constants,
+                entries,
+                visits,
+                launches,
+                seals,
+                doubtful,
+            });
         }
     }
 }
@@ -146,6 +162,10 @@ impl<'t> Guide<'t> for Scout<'_, 't> {
 
     fn frame(&mut self, stop: &Stop, state: &State<'t>) -> Option<Frame> {
         self.visit(stop, state)
+    }
+
+    fn patch(&mut self, addr: u32) -> Option<isa::Word> {
+        self.survey.stored.get(&addr)?.words.iter().rfind(|word| word.as_instr().is_some()).cloned()
     }
 
     fn gifts(&mut self, state: &State<'t>) -> Vec<Gift<'t>> {

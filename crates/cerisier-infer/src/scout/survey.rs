@@ -9,7 +9,7 @@ use cerisier_logic::{Closure, Formula, Frame, Place};
 use rangemap::RangeSet;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-/// It only grows.
+/// It only grows, until it is [renewed](Survey::renew).
 #[derive(Default)]
 pub struct Survey {
     /// The addresses that were run.
@@ -50,6 +50,8 @@ pub struct Survey {
     pub frames: BTreeMap<u32, Frame>,
     /// For the place of a jump, where counterexamples have shown it to go.
     pub targets: FxHashMap<Place, Vec<Place>>,
+    /// The jumps to unknown words that counterexamples have shown to leave trusted code.
+    pub exits: FxHashSet<Place>,
     /// Whether to take every word that may reach the adversary for a gift. That is slower, and seldom needed.
     pub is_generous: bool,
     /// For a known address, what is stored there.
@@ -71,6 +73,16 @@ impl Survey {
         let words = image.words().filter(|(addr, _)| !code.contains(addr)).chain(image.linked_words());
         words.for_each(|(_, word)| survey.stash(word));
         survey
+    }
+
+    /// Forgets what may have been seen only since a word was wrongly taken to be constant.
+    pub fn renew(&mut self, image: &Image) {
+        let old = std::mem::replace(self, Survey::new(image));
+        self.written = old.written.union(&old.shared).collect();
+        (self.executed, self.arrays, self.frames) = (old.executed, old.arrays, old.frames);
+        (self.has_wild_stores, self.has_wild_gifts) = (old.has_wild_stores, old.has_wild_gifts);
+        self.exits = old.exits;
+        (self.closures, self.targets, self.is_generous) = (old.closures, old.targets, old.is_generous);
     }
 
     pub fn stash(&mut self, word: &Word) {

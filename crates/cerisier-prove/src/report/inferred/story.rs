@@ -149,7 +149,10 @@ impl InferenceReport<'_> {
             Duty::Memory => "the adversary can read a word that is not known to be safe".into(),
             Duty::Constants => {
                 let cell = witness.map_or("a word".into(), |addr| self.names.cell(addr).to_string());
-                format!("the adversary gets to write {cell}, which is code or is taken to be constant")
+                format!(
+                    "the adversary gets to write {cell}, which is code or is taken to be constant{}",
+                    self.holdings(example)
+                )
             }
             Duty::Code(enclave) => format!("the adversary gets at the code of {}", self.enclave(enclave)),
         }
