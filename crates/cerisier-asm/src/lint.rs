@@ -54,6 +54,14 @@ fn idle_contract(
             "without an `%adversary`, this contract is never checked",
             "it is judged while the code in `%adversary base code_end end` has control",
         ),
+        (Contract::Assert { addr, .. }, _)
+            if image.adversary.iter().any(|own| own.item.code().contains(addr)) =>
+        {
+            (
+                "this is in the adversary's code, so it checks nothing",
+                "an `%assert` is judged when trusted code is about to run the next word",
+            )
+        }
         (Contract::Private(range), _) if range.is_empty() => {
             ("this range is empty, so the contract checks nothing", "the end is the first address after it")
         }

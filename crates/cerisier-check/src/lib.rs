@@ -21,5 +21,5 @@ mod error;
 
 pub use attack::{Finding, Progress, Search, Summary, Tried};
 pub use audit::{Audit, Flaw, Premise, audit};
-pub use contracts::{Evidence, Link, Reading, Run, Via, Violation, readings};
+pub use contracts::{Evidence, Explanation, Link, Reading, Run, Total, Via, Violation, explain, readings};
 pub use error::Unfit;

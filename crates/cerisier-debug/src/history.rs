@@ -59,6 +59,16 @@ impl<'a> History<'a> {
         }
     }
 
+    /// Comes to the present step again from `boot`, which is another run of the same program.
+    pub fn start_again(&mut self, boot: Run<'a>) {
+        let (now, has_ended) = (self.now(), self.run.outcome().is_some());
+        *self = History::new(boot, self.budget);
+        self.seek(now, &mut || false);
+        if has_ended {
+            self.forward(); // A limit shows only on trying another step.
+        }
+    }
+
     pub fn run(&self) -> &Run<'a> {
         &self.run
     }

@@ -53,15 +53,24 @@ impl Code {
         }
     }
 
-    /// Makes the op for `addr`, and returns how many words it covers.
-    pub fn translate(&mut self, addr: u32, memory: &Memory, control: &Control, addr_max: u32) -> u32 {
+    /// Makes the op for `addr`, and returns how many words it covers. A seal that is to be kept is left to `step`.
+    pub fn translate(
+        &mut self,
+        addr: u32,
+        memory: &Memory,
+        control: &Control,
+        addr_max: u32,
+        keeps_seals: bool,
+    ) -> u32 {
         let (side, first) = (control.side(addr), offset(addr));
         let window = (addr..addr_max)
             .take(MAX_FUSED.min(PAGE_WORDS - first))
             .take_while(|&addr| control.side(addr) == side);
         let instrs: SmallVec<[_; MAX_FUSED]> = window.map_while(|addr| memory.get(addr).as_instr()).collect();
-        let unwatched =
-            instrs.iter().zip(addr..).take_while(|(instr, addr)| !self.is_watched(instr, *addr)).count();
+        let is_slow = |instr: &Instr, addr| {
+            self.is_watched(instr, addr) || (keeps_seals && matches!(instr, Instr::Seal(..)))
+        };
+        let unwatched = instrs.iter().zip(addr..).take_while(|(instr, addr)| !is_slow(instr, *addr)).count();
         let (op, covered) = op::translate(&instrs[..unwatched], addr, addr_max);
         let page = self.page(addr);
         page.ops[usize::from(side)][first] = op;

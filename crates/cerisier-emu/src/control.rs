@@ -44,7 +44,7 @@ impl Control {
         Control {
             region: adversary.item.region(),
             own_identities: Arc::new(image.trusted_identities()),
-            is_tracked: image.contracts.iter().any(|clause| clause.item.needs_adversary()),
+            is_tracked: image.contracts.iter().any(|clause| clause.item.depends_on_control()),
             ..Control::default()
         }
     }

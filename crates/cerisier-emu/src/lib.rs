@@ -23,6 +23,7 @@ mod code;
 mod control;
 mod fast;
 mod fault;
+mod history;
 mod journal;
 mod limits;
 mod machine;
@@ -35,6 +36,7 @@ mod watches;
 
 pub use control::is_untrusted_code;
 pub use fault::{Expected, Fault, Region};
+pub use history::History;
 pub use journal::{Journal, Taken};
 pub use limits::{Limit, Limits};
 pub use machine::{Enclave, Jump, Machine, Place, Status};

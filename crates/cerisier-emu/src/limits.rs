@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use cerisier_image::Excess;
 use cerisier_isa::ArithError;
 
 /// The bytes of arithmetic that any step may do for nothing: ample for comparing identities.
@@ -36,6 +37,8 @@ pub enum Limit {
     /// The total arithmetic on very large integers. A loop that doubles an integer would otherwise
     /// take weeks to reach any other limit.
     Work,
+    /// The work of the quantifiers in one evaluation of a contract.
+    Quantifiers,
 }
 
 impl Limits {
@@ -72,6 +75,7 @@ impl Limit {
             Limit::OperandSize => "operand_limit",
             Limit::Memory(_) => "memory_limit",
             Limit::Work => "work_limit",
+            Limit::Quantifiers => "quantifier_limit",
         }
     }
 }
@@ -83,6 +87,7 @@ impl fmt::Display for Limit {
             Limit::IntegerSize => ArithError::TooLarge.fmt(f),
             Limit::OperandSize => ArithError::FactorTooLarge.fmt(f),
             Limit::Memory(bytes) => write!(f, "machine memory would pass the limit of {bytes} bytes"),
+            Limit::Quantifiers => Excess::Work.fmt(f),
             Limit::Work => f.write_str("the run reached the limit on total work with very large integers"),
         }
     }

@@ -2,11 +2,12 @@
 
 use std::ops::Range;
 
-use cerisier_image::{Image, Names, Outcome, State};
+use cerisier_image::{Image, Names, Outcome, SealedSet, State};
 use cerisier_isa::{Cap, Int, Perm, Reg, Word};
 
 use crate::code::Code;
 use crate::control::Control;
+use crate::history::Records;
 use crate::memory::Memory;
 use crate::{Fault, Limit, Limits};
 
@@ -18,6 +19,7 @@ pub struct Machine {
     pub(crate) code: Code,
     pub(crate) control: Control,
     pub(crate) enclaves: Vec<Enclave>,
+    pub(crate) records: Records,
     /// `EC` at boot.
     pub(crate) first_enclave: u32,
     pub(crate) addr_max: u32,
@@ -59,6 +61,8 @@ pub struct Enclave {
     pub is_live: bool,
     /// Where the capability for its data pointed.
     pub(crate) data_addr: u32,
+    /// The step that initialised it.
+    pub(crate) step: u64,
 }
 
 /// A place that holds a word.
@@ -89,12 +93,23 @@ impl Enclave {
 impl Machine {
     /// Boots an image.
     pub fn new(image: &Image, limits: Limits) -> Machine {
+        Machine::boot(image, limits, Records::new(image, false))
+    }
+
+    /// As [`Machine::new`], and keeps its whole [history](Machine::history), for conditions that the program lacks.
+    /// Each `seal` is then slower, and each different sealed word takes memory.
+    pub fn with_history(image: &Image, limits: Limits) -> Machine {
+        Machine::boot(image, limits, Records::new(image, true))
+    }
+
+    fn boot(image: &Image, limits: Limits, records: Records) -> Machine {
         let mut machine = Machine {
             registers: [Word::ZERO; Reg::COUNT],
             memory: Memory::default(),
             code: Code::default(),
             control: Control::new(image),
             enclaves: Vec::new(),
+            records,
             first_enclave: image.enclave_counter,
             addr_max: image.addr_max,
             otype_max: image.otype_max,
@@ -108,6 +123,7 @@ impl Machine {
         let registers = Reg::all().map(|reg| (Place::Reg(reg), image.register(reg)));
         for (place, word) in registers.chain(image.words().map(|(addr, word)| (Place::Mem(addr), word))) {
             machine.set(place, word.clone());
+            machine.note_seal(word);
             if machine.bytes_in_use() > limits.max_memory {
                 machine.status = Status::Limit(Limit::Memory(limits.max_memory));
                 break;
@@ -264,6 +280,7 @@ impl PartialEq for Machine {
             && (&self.status, &self.registers, &self.enclaves)
                 == (&other.status, &other.registers, &other.enclaves)
             && self.first_enclave == other.first_enclave
+            && self.records.seals == other.records.seals
             && self.control.marked().eq(other.control.marked())
             && self.words_in(0..self.addr_max).eq(other.words_in(0..other.addr_max))
     }
@@ -280,6 +297,14 @@ impl State for Machine {
 
     fn steps(&self) -> u64 {
         self.steps
+    }
+
+    fn sealed(&self, set: SealedSet, key: &Int) -> Vec<Cap> {
+        self.history(self.steps).sealed(set, key).into_iter().flat_map(|(_, caps)| caps).copied().collect()
+    }
+
+    fn data(&self, identity: &Int) -> Option<Cap> {
+        self.history(self.steps).data(identity)
     }
 }
 

@@ -216,8 +216,14 @@ impl Machine {
             (Place::Mem(code.base), data.into()),
             (Place::Mem(data.base), Cap::new(Perm::SU, otype, otype + 2, otype).into()),
         ];
-        let enclave =
-            Enclave { identity, code: code.range(), data: data.range(), is_live: true, data_addr: data.addr };
+        let enclave = Enclave {
+            identity,
+            code: code.range(),
+            data: data.range(),
+            is_live: true,
+            data_addr: data.addr,
+            step: self.steps,
+        };
         Ok(Effect::Initialise(Box::new(Initialisation { enclave, writes })))
     }
 

@@ -124,6 +124,7 @@ impl Machine {
                         self.code.clear();
                     }
                     let enclave = self.enclaves.pop().expect("the step added an enclave");
+                    self.records.remove_enclave(&enclave);
                     self.heap_bytes -= ENCLAVE_BYTES + enclave.identity.heap_bytes();
                 }
                 Change::Deinitialised(index) => {
@@ -132,6 +133,7 @@ impl Machine {
             }
         }
         self.set(Place::Reg(Reg::PC), step.pc.clone());
+        self.forget_seals(step.number);
         self.memory.release_pages(step.earlier_pages);
         (self.last_jump, self.work) = (step.earlier_jump, step.earlier_work);
         (self.steps, self.status) = (step.number - 1, Status::Running);
@@ -165,6 +167,9 @@ impl Machine {
             step.earlier_mark = Some(self.control.is_marked(*target));
             self.control.note_store(*target, word, self.control.is_untrusted(addr));
         }
+        if let (Some(Instr::Seal(..)), Effect::Write(_, word)) = (&step.instr, &effect) {
+            self.note_seal(word);
+        }
         self.commit(effect, step);
         if step.jumped {
             self.last_jump = Some(Jump { step: step.number, from: addr });
@@ -192,6 +197,7 @@ impl Machine {
                     self.code.clear();
                 }
                 self.heap_bytes += ENCLAVE_BYTES + initialisation.enclave.identity.heap_bytes();
+                self.records.add_enclave(self.enclave_counter(), &initialisation.enclave);
                 self.enclaves.push(initialisation.enclave);
             }
             Effect::Deinitialise(index) => {

@@ -151,6 +151,11 @@ impl Contract {
         matches!(self, Contract::Private(_) | Contract::Stable { .. })
     }
 
+    /// Whether it matters to it who has control.
+    pub fn depends_on_control(&self) -> bool {
+        self.needs_adversary() || matches!(self, Contract::Assert { .. })
+    }
+
     /// The name of its directive, without the `%`.
     pub fn kind(&self) -> &'static str {
         match self {

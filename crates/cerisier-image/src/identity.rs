@@ -55,10 +55,7 @@ impl Image {
 
     /// The long integers in its registers and clauses, and in its words and instructions outside `ignored`.
     fn integers(&self, ignored: Range<u32>) -> impl Iterator<Item = Int> {
-        let conditions = self.contracts.iter().filter_map(|clause| clause.item.condition());
-        let conditions =
-            conditions.chain(self.expectations.iter().filter_map(|clause| clause.item.condition()));
-        let terms = conditions.flat_map(|condition| condition.terms());
+        let terms = self.conditions().flat_map(|condition| condition.terms());
         let words = terms.filter_map(|term| if let Term::Word(word) = term { Some(word) } else { None });
         let in_memory = self.words().filter(move |(addr, _)| !ignored.contains(addr)).map(|(_, word)| word);
         let words = words.chain(Reg::all().map(|reg| self.register(reg))).chain(in_memory);

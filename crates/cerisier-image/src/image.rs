@@ -5,7 +5,7 @@ use std::ops::Range;
 use cerisier_isa::{ArithError, Cap, Int, MAX_OTYPE, Perm, Reg, Word, hash};
 use serde::{Deserialize, Serialize};
 
-use crate::{Adversary, Clause, Contract, DebugInfo, Expectation, Hint, Identity, Origin};
+use crate::{Adversary, Clause, Condition, Contract, DebugInfo, Expectation, Hint, Identity, Origin};
 
 /// `AddrMax` unless a program or a flag sets it.
 pub const DEFAULT_MEM_SIZE: u32 = 1 << 20;
@@ -85,6 +85,12 @@ impl Image {
     /// Sets a register at boot.
     pub fn set_register(&mut self, reg: Reg, word: Word) {
         self.registers[reg.index()] = word;
+    }
+
+    /// The conditions that a run judges: those of its contracts and its expectations.
+    pub fn conditions(&self) -> impl Iterator<Item = &Condition> + Clone {
+        let of_contracts = self.contracts.iter().filter_map(|clause| clause.item.condition());
+        of_contracts.chain(self.expectations.iter().filter_map(|clause| clause.item.condition()))
     }
 
     /// What the program offers to the prover.

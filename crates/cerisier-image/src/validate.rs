@@ -61,9 +61,7 @@ impl Image {
     }
 
     fn validate_conditions(&self) -> Verdict {
-        let judged = self.contracts.iter().filter_map(|clause| clause.item.condition());
-        let judged = judged.chain(self.expectations.iter().filter_map(|clause| clause.item.condition()));
-        let mut terms = judged.clone().flat_map(|condition| condition.terms());
+        let mut terms = self.conditions().flat_map(|condition| condition.terms());
         require(!terms.any(|term| matches!(term, Term::Ghost(_))), "only a hint may read the ghost state")?;
         for Hint { at, condition } in self.hints.iter().map(|clause| &clause.item) {
             require(at.is_none_or(|addr| addr < self.addr_max), "a hint lies past the end of memory")?;
@@ -74,7 +72,7 @@ impl Image {
             };
             require(condition.terms().iter().all(is_allowed), "a hint reads what no hint may")?;
         }
-        let all = judged.chain(self.hints.iter().map(|clause| &clause.item.condition));
+        let all = self.conditions().chain(self.hints.iter().map(|clause| &clause.item.condition));
         let mut binders = all.flat_map(|condition| condition.terms()).filter_map(Term::binder);
         let is_name = |name: &str| !name.is_empty() && name.chars().all(is_printable);
         require(binders.all(|binder| is_name(binder.name())), "a variable has no printable name")

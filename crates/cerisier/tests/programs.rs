@@ -76,7 +76,7 @@ fn faults() {
         let (state, kind) = (output.json(), file.split('.').next().unwrap());
         assert_eq!(state["fault"]["kind"], kind);
         let (status, code) = match kind {
-            "invariant" | "stable" | "signs" | "encrypts" | "private" => ("violated", 4),
+            "invariant" | "stable" | "signs" | "encrypts" | "private" | "assert" => ("violated", 4),
             _ if kind.ends_with("_limit") => ("limit", 3),
             _ => ("failed", 1),
         };

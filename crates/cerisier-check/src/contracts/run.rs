@@ -6,6 +6,7 @@ use cerisier_emu::{Limits, Machine, Place, Step};
 use cerisier_image::{Expectation, Image, Outcome};
 
 use super::judge::{Judge, Objection};
+use super::memo::Memo;
 use super::monitor::Monitor;
 use super::violation::Violation;
 
@@ -36,7 +37,16 @@ impl Clone for Run<'_> {
 impl<'a> Run<'a> {
     /// Boots `image`, and checks its contracts at boot.
     pub fn new(image: &'a Image, limits: Limits) -> Run<'a> {
-        let (machine, judge) = (Machine::new(image, limits), Judge::new(image));
+        Run::boot(image, Machine::new(image, limits))
+    }
+
+    /// As [`Run::new`], on a machine that [keeps its whole history](Machine::with_history).
+    pub fn with_history(image: &'a Image, limits: Limits) -> Run<'a> {
+        Run::boot(image, Machine::with_history(image, limits))
+    }
+
+    fn boot(image: &'a Image, machine: Machine) -> Run<'a> {
+        let judge = Judge::new(image);
         let objection = machine.is_running().then(|| judge.boot(&machine)).flatten();
         let mut run = Run { image, machine, judge, monitor: None, violation: None, too_large: None };
         run.heed(objection);
@@ -107,7 +117,7 @@ impl<'a> Run<'a> {
             && (monitor.suspects(machine, step)
                 || (judge.has_predicates() && judge.seals(machine, step).is_some()))
         {
-            let objection = judge.step(machine, step);
+            let objection = judge.step(machine, step, &mut Memo::default());
             self.heed(objection);
         }
         has_stepped
@@ -128,16 +138,13 @@ impl<'a> Run<'a> {
         (places, addrs): (&[Place], &BTreeSet<u32>),
         should_stop: impl FnMut(&Run, Option<&Step>) -> bool,
     ) -> bool {
-        let watches = &mut self
-            .monitor
-            .get_or_insert_with(|| Box::new(Monitor::new(self.image, &self.machine)))
-            .watches;
-        places.iter().for_each(|&place| watches.add(place));
-        watches.set_addrs(addrs.clone());
+        let monitor = self.monitor.get_or_insert_with(|| Box::new(Monitor::new(self.image, &self.machine)));
+        places.iter().for_each(|&place| monitor.upkeep.watches.add(place));
+        monitor.stop_also_at(addrs);
         let has_stopped = self.run_until(steps, should_stop);
         if let Some(monitor) = &mut self.monitor {
-            places.iter().for_each(|&place| monitor.watches.remove(place));
-            monitor.watches.set_addrs(BTreeSet::new());
+            places.iter().for_each(|&place| monitor.upkeep.watches.remove(place));
+            monitor.stop_also_at(&BTreeSet::new());
         }
         has_stopped
     }
@@ -164,7 +171,7 @@ impl<'a> Run<'a> {
         let (monitor, before) =
             (self.monitor.get_or_insert_with(|| Box::new(Monitor::new(image, machine))), machine.steps());
         if monitor.is_at_ease(machine) {
-            machine.coast(steps, &monitor.watches);
+            machine.coast(steps, &monitor.upkeep.watches);
         }
         let step = machine.steps();
         if step > before && monitor.suspects_control(machine, true) {

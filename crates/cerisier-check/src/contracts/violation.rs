@@ -1,12 +1,11 @@
 //! A broken contract, and the words that show it.
 
 use cerisier_emu::{Machine, Place};
-use cerisier_image::{Condition, Image};
+use cerisier_image::Image;
 use cerisier_isa::{Cap, Word};
-use rustc_hash::FxHashSet;
 
+use super::explain::{Explanation, Reading, Setting};
 use super::reach::Link;
-use super::scene::{Log, Scene, Sealing};
 
 /// A broken contract.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -24,12 +23,14 @@ pub struct Violation {
     pub enclave: Option<u32>,
     /// For an invariant with `old(…)`, the words that the step replaced.
     pub(super) replaced: Vec<(Place, Word)>,
+    /// For a sealing predicate, whether no equal word had been sealed before.
+    pub(super) is_first_seal: bool,
 }
 
 /// What shows that a contract is broken, besides the machine's state.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Evidence {
-    /// An `%invariant` or a `%stable` is false of the state.
+    /// An `%invariant`, a `%stable` or an `%assert` is false of the state.
     State,
     /// This is sealed with an enclave's otype, and misses its predicate.
     Sealed {
@@ -40,18 +41,6 @@ pub enum Evidence {
     },
     /// The adversary reaches private memory along this path.
     Path(Vec<Link>),
-}
-
-/// A word that a condition read.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Reading {
-    /// Where.
-    pub place: Place,
-    /// Whether that was inside `old(…)`.
-    pub is_old: bool,
-    /// What was there.
-    pub word: Word,
 }
 
 impl Violation {
@@ -65,35 +54,24 @@ impl Violation {
 
     /// What the contract's condition read there, each once and in order, and whether it had a value at all.
     pub fn readings(&self, image: &Image, machine: &Machine) -> (Vec<Reading>, bool) {
-        let Some(condition) = image.contracts[self.contract].item.condition() else {
-            return (Vec::new(), true);
-        };
-        let otype = if let Evidence::Sealed { otype, .. } = self.evidence { Some(otype) } else { None };
-        read(condition, machine, &self.replaced, otype, self.it(machine).map(Word::from).as_ref())
+        let Explanation { readings, has_value, .. } = self.explain(image, machine);
+        (readings, has_value)
     }
-}
 
-/// The places that `condition` reads in `machine`, each once and in order of reading.
-pub fn readings(condition: &Condition, machine: &Machine, it: Option<&Word>) -> Vec<Place> {
-    let (readings, _) = read(condition, machine, &[], None, it);
-    let mut seen = FxHashSet::default();
-    readings.into_iter().map(|reading| reading.place).filter(|&place| seen.insert(place)).collect()
-}
-
-fn read(
-    condition: &Condition,
-    machine: &Machine,
-    replaced: &[(Place, Word)],
-    otype: Option<u32>,
-    it: Option<&Word>,
-) -> (Vec<Reading>, bool) {
-    let (log, mut seen) = (Log::default(), FxHashSet::default());
-    let has_value =
-        condition.evaluate(&Sealing(&Scene::new(machine, replaced, Some(&log)), otype), it).is_some();
-    let (scene, places) =
-        (Scene::new(machine, replaced, None), log.into_inner().into_iter().filter(|&read| seen.insert(read)));
-    (
-        places.map(|(place, is_old)| Reading { place, is_old, word: scene.get(place, is_old) }).collect(),
-        has_value,
-    )
+    /// Why the contract's condition is false there.
+    pub fn explain(&self, image: &Image, machine: &Machine) -> Explanation {
+        let Some(condition) = image.contracts[self.contract].item.condition() else {
+            return Explanation::default();
+        };
+        let sealed =
+            if let Evidence::Sealed { otype, it } = self.evidence { Some((otype, it)) } else { None };
+        let setting = Setting {
+            machine,
+            replaced: &self.replaced,
+            otype: sealed.map(|(otype, _)| otype),
+            omitted: sealed.filter(|_| self.is_first_seal),
+            it: self.it(machine).map(Word::from),
+        };
+        setting.explain(condition)
+    }
 }

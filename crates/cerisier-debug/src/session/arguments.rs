@@ -1,5 +1,6 @@
 //! Reads the arguments of commands. Each is a condition of capasm, over the program's symbols and the present state.
 
+use cerisier_check::Run;
 use cerisier_emu::Place;
 use cerisier_image::{Condition, Term};
 use cerisier_isa::{Reg, Word};
@@ -7,34 +8,41 @@ use cerisier_isa::{Reg, Word};
 use super::{Session, error};
 
 impl Session<'_> {
-    pub(super) fn compile(&self, text: &str) -> Result<Condition, String> {
-        cerisier_asm::condition(text, self.view.image).map_err(|report| report.to_string())
+    /// The first condition that reads what has been sealed has the run made again, on a machine that keeps that.
+    pub(super) fn compile(&mut self, text: &str) -> Result<Condition, String> {
+        let condition =
+            cerisier_asm::condition(text, self.view.image).map_err(|report| report.to_string())?;
+        let reads_seals = condition.terms().iter().any(|term| matches!(term, Term::ForallSealed(..)));
+        if reads_seals && !self.history.machine().keeps_seals() {
+            self.history.start_again(Run::with_history(self.view.image, self.limits));
+        }
+        Ok(condition)
     }
 
-    pub(super) fn evaluate(&self, text: &str) -> Result<Word, String> {
-        self.value_of(&self.compile(text)?, text)
+    pub(super) fn evaluate(&mut self, text: &str) -> Result<Word, String> {
+        let condition = self.compile(text)?;
+        self.value_of(&condition, text)
     }
 
     fn value_of(&self, condition: &Condition, text: &str) -> Result<Word, String> {
-        let word = condition.evaluate(self.history.machine(), None);
-        word.ok_or_else(|| {
-            error(match condition.excess(self.history.machine(), None) {
-                Some(limit) => format!("`{text}` is too large to work out: {limit}"),
-                None => format!(
-                    "`{text}` has no value now: some operand is the wrong kind of word, or out of range"
-                ),
-            })
-        })
+        match condition.value(self.history.machine(), None) {
+            Ok(Some(word)) => Ok(word),
+            Ok(None) => Err(error(format!(
+                "`{text}` has no value now: some operand is the wrong kind of word, or out of range"
+            ))),
+            Err(limit) => Err(error(format!("`{text}` is too large to work out: {limit}"))),
+        }
     }
 
-    pub(super) fn count(&self, text: &str) -> Result<u64, String> {
+    pub(super) fn count(&mut self, text: &str) -> Result<u64, String> {
         let count = self.evaluate(text)?.as_i64().and_then(|count| count.try_into().ok());
         count.ok_or_else(|| error(format!("`{text}` is not a number from 0 to 2^63")))
     }
 
     /// An integer, or where a capability points.
-    pub(super) fn address(&self, text: &str) -> Result<u32, String> {
-        self.address_of(&self.evaluate(text)?)
+    pub(super) fn address(&mut self, text: &str) -> Result<u32, String> {
+        let word = self.evaluate(text)?;
+        self.address_of(&word)
     }
 
     fn address_of(&self, word: &Word) -> Result<u32, String> {
@@ -49,7 +57,7 @@ impl Session<'_> {
     }
 
     /// A register, an address, or `mem[address]`.
-    pub(super) fn place(&self, text: &str) -> Result<Place, String> {
+    pub(super) fn place(&mut self, text: &str) -> Result<Place, String> {
         if let Some(reg) = Reg::from_name(text) {
             return Ok(Place::Reg(reg));
         }

@@ -10,8 +10,9 @@ const DEFAULT_WORDS: u64 = 8;
 const MAX_WORDS: u64 = 100_000;
 
 impl Session<'_> {
-    pub(super) fn print(&self, text: &str) -> Reply {
-        Ok(format!("{}\n", self.view.names.word(&self.evaluate(text)?)))
+    pub(super) fn print(&mut self, text: &str) -> Reply {
+        let word = self.evaluate(text)?;
+        Ok(format!("{}\n", self.view.names.word(&word)))
     }
 
     pub(super) fn regs(&self) -> String {
@@ -39,7 +40,7 @@ impl Session<'_> {
         String::from_utf8(json).expect("JSON is UTF-8")
     }
 
-    pub(super) fn mem(&self, text: &str) -> Reply {
+    pub(super) fn mem(&mut self, text: &str) -> Reply {
         let (start, count) = split(if text.is_empty() { "pc" } else { text });
         let (start, count) =
             (self.address(start)?, count.map_or(Ok(DEFAULT_WORDS), |count| self.count(count))?);
@@ -55,7 +56,7 @@ impl Session<'_> {
     }
 
     /// Takes two addresses, or one capability for its range.
-    pub(super) fn holders(&self, text: &str) -> Reply {
+    pub(super) fn holders(&mut self, text: &str) -> Reply {
         let range = match split(text) {
             (base, Some(end)) => self.address(base)?..self.address(end)?,
             (cap, None) => self

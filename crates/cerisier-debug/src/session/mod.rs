@@ -24,6 +24,7 @@ pub struct Session<'a> {
     pub(crate) view: View<'a>,
     pub(crate) history: History<'a>,
     pub(crate) stops: Stops,
+    limits: Limits,
     has_quit: bool,
 }
 
@@ -66,7 +67,7 @@ impl<'a> Session<'a> {
     /// Boots `image`.
     pub fn new(image: &'a Image, limits: Limits) -> Session<'a> {
         let history = History::new(Run::new(image, limits), Budget::DEFAULT);
-        Session { view: View::new(image), history, stops: Stops::default(), has_quit: false }
+        Session { view: View::new(image), history, stops: Stops::default(), limits, has_quit: false }
     }
 
     /// Runs one line, and returns its output or its error, as plain text. A long run asks `interrupt`

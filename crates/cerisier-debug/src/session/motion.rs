@@ -29,7 +29,8 @@ impl Session<'_> {
     }
 
     pub(super) fn goto(&mut self, step: &str, interrupt: Interrupt) -> Reply {
-        Ok(self.seek(self.count(step)?, interrupt))
+        let step = self.count(step)?;
+        Ok(self.seek(step, interrupt))
     }
 
     fn seek(&mut self, goal: u64, interrupt: Interrupt) -> String {

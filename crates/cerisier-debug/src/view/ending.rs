@@ -1,9 +1,9 @@
 //! Why a run ended badly, as a diagnostic on its source.
 
 use cerisier_asm::{Diagnostic, overwritten_instruction};
-use cerisier_check::{Evidence, Run, Violation, readings};
-use cerisier_emu::{Fault, Jump, Limit, Machine, Place, Status};
-use cerisier_image::{Clause, Condition, Expectation, Span, Term};
+use cerisier_check::{Evidence, Explanation, Reading, Run, Total, Violation, explain};
+use cerisier_emu::{Fault, Jump, Limit, Machine, Status};
+use cerisier_image::{Clause, Condition, Contract, Expectation, Span, Term};
 use cerisier_isa::{Instr, Word};
 
 use super::attestation::{Suspicions, compared};
@@ -38,16 +38,13 @@ impl View<'_> {
     pub fn unmet(&self, expectation: &Clause<Expectation>, run: &Run) -> Diagnostic {
         let directive = self.directive(expectation.span, || expectation.item.directive(Some(&self.names)));
         let (condition, machine) = (expectation.item.condition(), run.machine());
-        let excess = condition.and_then(|condition| condition.excess(machine, None));
+        let excess = condition.and_then(|condition| condition.value(machine, None).err());
         let problem =
             excess.map_or("does not hold".into(), |limit| format!("is too large to work out: {limit}"));
         let error =
             Diagnostic::error(format!("`{directive}` {problem}")).at(expectation.span, self.headline(run));
         let Some(condition) = condition.filter(|_| excess.is_none()) else { return error };
-        let read = readings(condition, machine, None)
-            .into_iter()
-            .map(|place| (place, false, machine.get(place).clone()));
-        error.notes(self.values(condition, machine, read, condition.evaluate(machine, None).is_some()))
+        error.notes(self.values(condition, machine, &explain(condition, machine, None)))
     }
 
     fn failed_instruction(&self, fault: &Fault, machine: &Machine) -> Diagnostic {
@@ -184,14 +181,18 @@ impl View<'_> {
             }
             None => error.at(*span, "the contract").note("it does not hold at boot"),
         };
-        let (readings, has_value) = violation.readings(self.image, machine);
-        let readings = readings.into_iter().map(|reading| (reading.place, reading.is_old, reading.word));
+        let explanation = violation.explain(self.image, machine);
         let values = contract
             .condition()
-            .map_or(Vec::new(), |condition| self.values(condition, machine, readings, has_value));
+            .map_or(Vec::new(), |condition| self.values(condition, machine, &explanation));
         match &violation.evidence {
             Evidence::State => {
-                let moment = contract.needs_adversary().then(|| "untrusted code has control".into());
+                let moment = match contract {
+                    Contract::Assert { addr, .. } => {
+                        Some(format!("trusted code is about to run {}", self.names.location(*addr)))
+                    }
+                    _ => contract.needs_adversary().then(|| "untrusted code has control".into()),
+                };
                 let it = violation.it(machine).zip(violation.enclave);
                 error
                     .notes(moment)
@@ -241,25 +242,24 @@ impl View<'_> {
         span.map_or_else(rebuilt, |span| self.image.debug.sources.text(span).replace('\t', " "))
     }
 
-    /// What a condition read: each place, whether that was inside `old(…)`, and the word.
-    fn values(
-        &self,
-        condition: &Condition,
-        machine: &Machine,
-        read: impl Iterator<Item = (Place, bool, Word)>,
-        has_value: bool,
-    ) -> Vec<String> {
-        let values = read.map(|(place, is_old, word)| {
-            format!(
-                "{} = {}{}",
-                place.describe(&self.names),
-                self.names.word(&word),
-                if is_old { " before the step" } else { "" }
-            )
+    /// The witness of a condition, and what it read.
+    fn values(&self, condition: &Condition, machine: &Machine, explanation: &Explanation) -> Vec<String> {
+        let moment = |is_old| if is_old { " before the step" } else { "" };
+        let witness =
+            explanation.witness.iter().map(|(name, word)| format!("{name} = {}", self.names.word(word)));
+        let witness =
+            witness.reduce(|all, next| format!("{all}, {next}")).map(|all| format!("the witness is {all}"));
+        let values = explanation.readings.iter().map(|Reading { place, is_old, word, .. }| {
+            format!("{} = {}{}", place.describe(&self.names), self.names.word(word), moment(*is_old))
+        });
+        let totals = explanation.totals.iter().map(|Total { variable, range, is_old, sum, .. }| {
+            let [from, to, sum] = [&range.start, &range.end, sum].map(|int| self.names.int(int));
+            format!("the sum over {variable} in {from}..{to} is {sum}{}", moment(*is_old))
         });
         let steps = condition.terms().contains(&Term::Steps).then(|| format!("steps = {}", machine.steps()));
-        let why = (!has_value).then(|| "the condition has no value for these words, and so is false".into());
-        values.chain(steps).chain(why).collect()
+        let why = (!explanation.has_value)
+            .then(|| "the condition has no value for these words, and so is false".into());
+        witness.into_iter().chain(values).chain(totals).chain(steps).chain(why).collect()
     }
 
     /// Points `error` at the instruction at `addr`, and at the macro calls around it.

@@ -6,7 +6,7 @@ use std::io;
 use cerisier_check::Run;
 use cerisier_emu::{Change, Machine, Place, Status, Step};
 use cerisier_image::{Outcome, Span};
-use cerisier_isa::Reg;
+use cerisier_isa::{Reg, Word};
 use serde::{Serialize, Serializer};
 
 use super::View;
@@ -28,6 +28,8 @@ struct Fault<'a> {
     message: String,
     address: Option<u32>,
     source: Option<Position<'a>>,
+    #[serde(skip_serializing_if = "Vec::is_empty", serialize_with = "as_object")]
+    witness: Vec<(String, Word)>,
 }
 
 #[derive(Serialize)]
@@ -132,6 +134,9 @@ impl View<'_> {
             message: ending.message().into(),
             address,
             source: ending.span().and_then(|span| self.position(span)),
+            witness: run
+                .violation()
+                .map_or(Vec::new(), |violation| violation.explain(self.image, run.machine()).witness),
         })
     }
 
@@ -139,6 +144,10 @@ impl View<'_> {
         let position = self.image.debug.sources.position(span)?;
         Some(Position { file: position.file.name(), line: position.line, column: position.column })
     }
+}
+
+fn as_object<S: Serializer>(entries: &[(String, Word)], serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_map(entries.iter().map(|(name, word)| (name, Text(word))))
 }
 
 fn write_line(mut out: impl io::Write, value: &impl Serialize) -> io::Result<()> {

@@ -87,7 +87,8 @@ impl Machine {
 
     #[cold]
     fn translate(&mut self, first: u32, observer: &mut impl Observer) {
-        let covered = self.code.translate(first, &self.memory, &self.control, self.addr_max);
+        let covered =
+            self.code.translate(first, &self.memory, &self.control, self.addr_max, self.keeps_seals());
         for addr in first..first + covered {
             self.code.instr(addr).into_iter().for_each(|instr| observer.translated(addr, instr));
         }

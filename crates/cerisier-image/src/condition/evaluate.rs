@@ -20,12 +20,15 @@ pub enum Excess {
 }
 
 /// A word, or no value, or the limit that is to blame for there being none.
-type Value = Result<Option<Word>, Excess>;
+pub(super) type Value = Result<Option<Word>, Excess>;
 
 impl Condition {
     /// The most work in one evaluation. A quantifier costs the terms of its body for each of its members, each time
     /// that it is reached, and a long integer inside one costs its length.
     pub const MAX_WORK: u64 = 1 << 26;
+
+    /// Each summand also costs 1 for every so many bits of the sum before it.
+    pub const SUM_BITS_PER_WORK: u64 = 128;
 
     /// Whether the value is there, and is not the integer 0.
     pub fn holds(&self, state: &impl State, it: Option<&Word>) -> bool {
@@ -56,8 +59,7 @@ impl Condition {
         let quick = if self.has_quantifier() { None } else { self.evaluate(state, it) };
         match quick {
             Some(word) => Ok(Some(word)),
-            None => Evaluation { condition: self, state, it, variables: SmallVec::new(), work: 0 }
-                .run(0..self.terms.len()),
+            None => Evaluation::new(self, state, it, &[]).run(0..self.terms.len(), None),
         }
     }
 
@@ -130,17 +132,26 @@ impl Members {
 }
 
 /// One evaluation. In a condition with a quantifier, it skips what does not count.
-struct Evaluation<'a, S> {
+pub(super) struct Evaluation<'a, S> {
     condition: &'a Condition,
     state: &'a S,
     it: Option<&'a Word>,
     variables: SmallVec<[Word; 2]>,
-    work: u64,
+    pub work: u64,
+    /// The member that settled the latest quantifier before its end.
+    pub decisive: Option<Word>,
 }
 
-impl<S: State> Evaluation<'_, S> {
-    /// The value of the expression that has these terms.
-    fn run(&mut self, terms: Range<usize>) -> Value {
+/// Gives the value of a quantifier from the terms of its body and its other operands.
+type Quantify<'a> = &'a mut dyn FnMut(Range<usize>, &[Option<Word>]) -> Value;
+
+impl<'a, S: State> Evaluation<'a, S> {
+    pub fn new(condition: &'a Condition, state: &'a S, it: Option<&'a Word>, variables: &[Word]) -> Self {
+        Evaluation { condition, state, it, variables: variables.into(), work: 0, decisive: None }
+    }
+
+    /// The value of the expression that has these terms. With `quantify`, that works out its outermost quantifiers.
+    pub fn run(&mut self, terms: Range<usize>, mut quantify: Option<Quantify>) -> Value {
         let condition = self.condition;
         let mut words = SmallVec::<[Option<Word>; 8]>::new();
         // The places in `words` that have no value because of a limit on integers, in ascending order.
@@ -165,7 +176,10 @@ impl<S: State> Evaluation<'_, S> {
                 let (guard, term) = (usize::from(guard), &condition.terms[usize::from(guard)]);
                 first = words.len() + 1 - term.arity();
                 value = match (term, &words[first]) {
-                    _ if term.binder().is_some() => self.quantifier(guard, index + 1, &words[first..]),
+                    _ if term.binder().is_some() => match &mut quantify {
+                        Some(quantify) => quantify(index + 1..guard, &words[first..]),
+                        None => self.quantifier(index + 1..guard, &words[first..]),
+                    },
                     (_, None) => Ok(None),
                     (_, Some(left)) if left.is_zero() == (*term == Term::Or) => break,
                     _ => Ok(Some((*term != Term::And).into())),
@@ -198,23 +212,24 @@ impl<S: State> Evaluation<'_, S> {
         if self.work > Condition::MAX_WORK { Err(Excess::Work) } else { Ok(()) }
     }
 
-    /// The value of the quantifier at `index`, whose body starts at `body`, given its other operands.
-    fn quantifier(&mut self, index: usize, body: usize, operands: &[Option<Word>]) -> Value {
+    /// The value of the quantifier that has this body, given its other operands.
+    pub fn quantifier(&mut self, body: Range<usize>, operands: &[Option<Word>]) -> Value {
+        let index = body.end;
         let Some(members) = self.members(index, operands) else { return Ok(None) };
-        self.charge(members.count().saturating_mul((index - body) as u64))?;
+        self.charge(members.count().saturating_mul(body.len() as u64))?;
         let is_sum = matches!(self.condition.terms[index], Term::Sum(_));
         let mut result: Result<Int, Excess> = Ok((!is_sum).into());
         for position in 0..members.count() {
             self.variables.push(members.get(position));
-            let value = self.run(body..index);
-            self.variables.pop();
+            let value = self.run(body.clone(), None);
+            self.decisive = self.variables.pop();
             // A member that settles the matter counts for more than one that is too large.
             match value {
                 Err(Excess::Work) => return value,
                 Err(excess) => result = result.and(Err(excess)),
                 Ok(word) if is_sum => {
                     let Some(summand) = word.as_ref().and_then(Word::as_int) else { return Ok(None) };
-                    self.charge(result.as_ref().map_or(0, Int::heap_bytes) / 8)?;
+                    self.charge(result.as_ref().map_or(0, Int::bits) / Condition::SUM_BITS_PER_WORK)?;
                     result =
                         result.and_then(|sum| Operator::Add.apply(&sum, &summand).map_err(Excess::Integer));
                 }
@@ -222,6 +237,7 @@ impl<S: State> Evaluation<'_, S> {
                 Ok(_) => return Ok(Some(Word::ZERO)),
             }
         }
+        self.decisive = None;
         result.map(|int| Some(int.into()))
     }
 

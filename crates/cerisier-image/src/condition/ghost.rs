@@ -12,9 +12,9 @@ pub enum Ghost {
     Readonly,
     /// `claimed(a, b)`: the addresses became private by `isunique`.
     Claimed,
-    /// `unshared(a, b)`: it cannot write there.
+    /// `unshared(a, b)`: the addresses have been private since boot.
     Unshared,
-    /// `owned(identity, a, b)`: the addresses are that enclave's.
+    /// `owned(identity, a, b)`: the addresses are that enclave's data.
     Owned,
     /// `given(x)`: it has been given a sentry for that address.
     Given,

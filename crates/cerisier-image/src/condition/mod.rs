@@ -2,6 +2,7 @@
 
 mod evaluate;
 mod ghost;
+mod part;
 mod state;
 mod term;
 mod text;
@@ -11,6 +12,7 @@ use smallvec::SmallVec;
 
 pub use evaluate::Excess;
 pub use ghost::Ghost;
+pub use part::Part;
 pub use state::State;
 pub use term::{Binder, Field, SealedSet, Term};
 
@@ -51,6 +53,11 @@ impl Condition {
     /// Whether it has a `forall` or a `sum`.
     pub fn has_quantifier(&self) -> bool {
         !self.guards.is_empty()
+    }
+
+    /// Whether it reads what has been sealed, or the data of an enclave: what no register or address tells.
+    pub fn reads_history(&self) -> bool {
+        self.terms.iter().any(|term| matches!(term, Term::ForallSealed(..) | Term::Data))
     }
 
     /// Where the expression that ends with the term at `index` starts.

@@ -2,5 +2,7 @@
 
 mod differential;
 mod generate;
+mod oracle;
 mod properties;
+mod quantified;
 mod watched;

@@ -1,26 +1,17 @@
 //! A watched run on the fast loop stops at the same step, in the same state, as one that judges every step.
-//!
-//! The judging here is written from the manual, and shares no code with the product's.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::BTreeMap;
 
-use cerisier_asm::{NoIncludes, Options, Source, assemble, disassemble};
+use cerisier_asm::disassemble;
 use cerisier_check::Run;
 use cerisier_debug::Session;
-use cerisier_emu::{Change, Limits, Machine, Place, Step};
-use cerisier_image::{Contract, Image, KeyUse, State};
-use cerisier_isa::{Instr, Perm, Reg, Word, overlap};
+use cerisier_emu::{Change, Machine, Place, Step};
+use cerisier_image::Image;
+use cerisier_isa::{Reg, Word};
 use fastrand::Rng;
 
 use crate::generate;
-
-const LIMITS: Limits = Limits::DEFAULT;
-const STEPS: u64 = 400;
-
-fn build(source: &str) -> Image {
-    let assembly = assemble(Source::new("random.s", source), &Options::default(), &mut NoIncludes);
-    assembly.unwrap_or_else(|report| panic!("{report}")).image
-}
+use crate::oracle::{LIMITS, STEPS, build, compare};
 
 /// A random program with an adversary and an enclave, and contracts that a later step of its run is likely to break.
 fn program(seed: u64) -> Image {
@@ -72,152 +63,12 @@ fn program(seed: u64) -> Image {
     build(&source)
 }
 
-struct Then<'a> {
-    now: &'a Machine,
-    before: &'a Machine,
-    otype: Option<u32>,
-}
-
-impl State for Then<'_> {
-    fn register(&self, reg: Reg) -> Word {
-        self.now.register(reg).clone()
-    }
-
-    fn memory(&self, addr: u32) -> Word {
-        self.now.memory(addr).clone()
-    }
-
-    fn steps(&self) -> u64 {
-        self.now.steps()
-    }
-
-    fn before(&self) -> Option<&dyn State> {
-        Some(self.before)
-    }
-
-    fn sealing_otype(&self) -> Option<u32> {
-        self.otype
-    }
-}
-
-fn reach(machine: &Machine) -> HashSet<Word> {
-    let mut known: HashSet<Word> = Reg::all().map(|reg| machine.register(reg).clone()).collect();
-    loop {
-        let caps = || known.iter().filter_map(Word::as_unsealed);
-        let loaded = caps()
-            .filter(|cap| cap.perm.can_read())
-            .flat_map(|cap| cap.range())
-            .map(|addr| machine.memory(addr).clone());
-        let opens = |otype| caps().any(|key| Perm::U.flows_to(key.perm) && key.range().contains(&otype));
-        let unsealed = known
-            .iter()
-            .filter_map(Word::as_sealed)
-            .filter(|(otype, _)| opens(*otype))
-            .map(|(_, cap)| cap.into());
-        let new: Vec<Word> = loaded.chain(unsealed).filter(|word| !known.contains(word)).collect();
-        if new.is_empty() {
-            return known;
-        }
-        known.extend(new);
-    }
-}
-
-fn is_broken(
-    contract: &Contract,
-    before: &Machine,
-    step: Option<&Step>,
-    now: &Machine,
-    is_untrusted: bool,
-) -> bool {
-    let state = |otype| Then { now, before, otype };
-    match contract {
-        Contract::Invariant(condition) => !condition.holds(&state(None), None),
-        Contract::Stable { identity: None, condition } => is_untrusted && !condition.holds(now, None),
-        Contract::Stable { identity: Some(identity), condition } => {
-            let mut enclaves = now.enclaves().iter().filter(|enclave| enclave.identity == *identity);
-            is_untrusted
-                && enclaves.any(|enclave| !condition.holds(now, Some(&enclave.data_capability().into())))
-        }
-        Contract::Private(range) => {
-            is_untrusted
-                && reach(now)
-                    .iter()
-                    .filter_map(Word::as_cap)
-                    .any(|cap| cap.perm.can_read() && overlap(&cap.range(), range))
-        }
-        Contract::Seals { identity, key, condition } => {
-            let sealed: Vec<Word> = match step.map(|step| (&step.instr, step.changes())) {
-                Some((Some(Instr::Seal(..)), [Change::Write { new, .. }])) => vec![new.clone()],
-                Some((_, [.., Change::Initialised(_)])) => {
-                    generate::words(now).into_iter().map(|(_, word)| word).collect()
-                }
-                _ => Vec::new(),
-            };
-            sealed.iter().filter_map(Word::as_sealed).any(|(otype, it)| {
-                let is_its = now.owner(otype).is_some_and(|owner| owner.identity == *identity)
-                    && KeyUse::of(otype) == *key;
-                is_its && !condition.holds(&state(Some(otype)), Some(&it.into()))
-            })
-        }
-        _ => unreachable!("a new kind of contract belongs in this test"),
-    }
-}
-
-/// The machine at the first step that breaks a contract, that step's address, the contracts that it
-/// breaks, and whether untrusted code then runs outside its region.
-fn judge_every_step(image: &Image) -> (Machine, Option<u32>, Vec<usize>, bool) {
-    let mut now = Machine::new(image, LIMITS.with_max_steps(STEPS));
-    let (region, own) = (image.adversary.as_ref().unwrap().item.region(), &image.debug.identities[0].value);
-    let (mut before, mut step, mut stored) = (now.clone(), None::<Step>, HashSet::new());
-    loop {
-        let pc = now.pc().filter(|pc| pc.perm.can_execute() && pc.in_bounds()).map(|pc| pc.addr);
-        let is_own = |addr| {
-            now.enclaves().iter().any(|enclave| enclave.identity == *own && enclave.code.contains(&addr))
-        };
-        let is_untrusted =
-            pc.is_some_and(|addr| (region.contains(&addr) || stored.contains(&addr)) && !is_own(addr));
-        let breaks = |&index: &usize| {
-            is_broken(&image.contracts[index].item, &before, step.as_ref(), &now, is_untrusted)
-        };
-        let broken: Vec<usize> = (0..image.contracts.len()).filter(breaks).collect();
-        before = now.clone();
-        let next = broken.is_empty().then(|| now.step()).flatten();
-        let Some(next) = next else {
-            let is_outside = is_untrusted && pc.is_some_and(|addr| !region.contains(&addr));
-            return (now, step.and_then(|step| step.addr()), broken, is_outside);
-        };
-        if let (Some(Instr::Store(..)), Some((Place::Mem(addr), word))) = (&next.instr, next.writes().next())
-        {
-            _ = if is_untrusted && !word.is_zero() { stored.insert(addr) } else { stored.remove(&addr) };
-        }
-        step = Some(next);
-    }
-}
-
 #[test]
 fn contracts_stop_the_fast_loop_where_judging_every_step_does() {
     let mut met = BTreeMap::<String, u32>::new();
     for seed in 0..6000 {
-        let (image, mut rng) = (program(seed), Rng::with_seed(seed));
-        let (expected, addr, broken, is_outside) = judge_every_step(&image);
-        let mut run = Run::new(&image, LIMITS.with_max_steps(STEPS));
-        while run.outcome().is_none() {
-            match rng.u8(..8) {
-                0 => run = run.clone(),
-                1 => run.step().into_iter().for_each(|step| run.undo(&step)),
-                _ => run.run_to(run.machine().steps() + rng.choice([1, 5, 50, 500]).unwrap()),
-            }
-        }
-        assert!(
-            *run.machine() == expected,
-            "seed {seed}: step {} for {}",
-            run.machine().steps(),
-            expected.steps()
-        );
-        assert_eq!(run.violation().is_some(), !broken.is_empty(), "seed {seed}");
-        if let Some(violation) = run.violation().filter(|violation| violation.step > 0) {
-            assert!(broken.contains(&violation.contract), "seed {seed}");
-            assert_eq!((violation.step, violation.addr), (expected.steps(), addr), "seed {seed}");
+        let image = program(seed);
+        if let Some((violation, is_outside)) = compare(&image, seed) {
             let contract = &image.contracts[violation.contract].item;
             let text = contract.directive(None);
             let traits = [

@@ -158,14 +158,15 @@ fn replay(target: &Target, program: &Program) -> Option<usize> {
     let (words, mut machine) = (program.link()?, target.start.clone());
     let code = target.adversary.base..target.adversary.base + words.len() as u32;
     code.clone().zip(words).for_each(|(addr, word)| _ = machine.set(Place::Mem(addr), word));
-    let mut rewrites = 0;
+    let (mut rewrites, mut memo) = (0, target.memos.borrow());
+    code.clone().for_each(|addr| memo.note_write(addr));
     for _ in 0..program.steps {
         let step = machine.step().filter(|step| !target.deadline.has_passed_at(step.number))?;
         rewrites += step
             .writes()
             .filter(|(place, _)| matches!(place, Place::Mem(addr) if code.contains(addr)))
             .count();
-        if let Some(objection) = target.judge.step(&machine, &step) {
+        if let Some(objection) = target.judge.step(&machine, &step, &mut memo) {
             return objection.is_violation().then_some(rewrites);
         }
     }

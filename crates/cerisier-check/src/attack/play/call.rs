@@ -6,10 +6,12 @@
 use std::ops::Range;
 
 use cerisier_emu::{Change, Place, Step};
+use cerisier_image::Term;
 use cerisier_isa::{Cap, Instr, Int, Reg, Word};
 use rustc_hash::FxHashSet;
 
 use super::choose::Chooser;
+use super::shadow::Occasion;
 use super::vault::Vault;
 use super::{End, Player, Turn, heed};
 use crate::attack::base::plan::{Call, Move};
@@ -52,7 +54,7 @@ impl Player<'_> {
         let result = self.visit(&mut visit);
         self.done.push(Move::Call(visit.actual));
         let written = visit.jump.written;
-        if !matches!(self.vault.script.events.last(), Some(Event::Hold(_))) {
+        if !self.has_evidence {
             self.vault.script.events.push(Event::Jump(visit.jump));
         }
         result.and_then(|()| self.enter(written))
@@ -75,6 +77,8 @@ impl Player<'_> {
 
     fn visit(&mut self, visit: &mut Visit) -> Turn {
         self.target.watched_registers.iter().try_for_each(|&reg| self.settle_register(visit, reg))?;
+        self.approach_assertions(visit)?;
+        heed(self.target.judge.assertions(&self.machine, &mut self.memo))?;
         while self.target.has_control(&self.machine).is_none_or(|pc| self.lay_trampoline(visit, pc)) {
             let instr = self.machine.next_instr().cloned().ok_or(End::Stopped)?;
             // Last operand first: a key can then be chosen to fit the word that it must open.
@@ -83,13 +87,19 @@ impl Player<'_> {
             self.shadow.iter_mut().for_each(|shadow| shadow.step(self.target, &self.machine, &instr));
             let step = self.machine.step().ok_or(End::Stopped)?;
             match (&mut self.shadow, &instr) {
-                (Some(shadow), Instr::Store(..)) => shadow.aim(self.target, &self.machine, None),
-                (Some(shadow), &Instr::Seal(dst, ..)) => shadow.aim(self.target, &self.machine, Some(dst)),
+                (Some(shadow), Instr::Store(..)) => {
+                    shadow.aim(self.target, &self.machine, &mut self.memo, Occasion::Store)
+                }
+                (Some(shadow), &Instr::Seal(dst, ..)) => {
+                    shadow.aim(self.target, &self.machine, &mut self.memo, Occasion::Seal(dst))
+                }
                 _ => {}
             }
             self.observer.step(self.target, &self.machine, &step);
             self.follow(visit, &step);
-            heed(self.target.judge.step(&self.machine, &step))?;
+            self.memo.note_step(&step);
+            self.approach_assertions(visit)?;
+            heed(self.target.judge.step(&self.machine, &step, &mut self.memo))?;
             match step.number {
                 _ if !self.machine.is_running() => return Err(End::Stopped),
                 number if number > self.target.start.steps() + self.budget + self.looped_steps => {
@@ -98,6 +108,22 @@ impl Player<'_> {
                 number if self.target.deadline.has_passed_at(number) => return Err(End::Cut),
                 _ => {}
             }
+        }
+        Ok(())
+    }
+
+    /// Chooses the registers that the assertions which are due read, and aims at those assertions.
+    #[inline]
+    fn approach_assertions(&mut self, visit: &mut Visit) -> Turn {
+        for &(index, condition) in self.target.judge.due(&self.machine) {
+            for term in condition.terms() {
+                if let Term::Reg(reg) = term {
+                    self.settle_register(visit, *reg)?;
+                }
+            }
+            self.shadow.iter_mut().for_each(|shadow| {
+                shadow.aim_at_assertion((index, condition), &self.machine, &mut self.memo)
+            });
         }
         Ok(())
     }
@@ -112,6 +138,7 @@ impl Player<'_> {
         };
         let jump = Word::from(Instr::Jmp(reg).encode());
         self.machine.set(Place::Mem(pc.addr), jump.clone());
+        self.memo.note_write(pc.addr);
         self.vault.script.data.insert(pc.addr, jump);
         true
     }
@@ -263,6 +290,7 @@ impl Player<'_> {
         let found = word.clone().unwrap_or_else(|| self.machine.memory(addr).clone());
         self.shade(visit.actual.inputs.len(), &found, |shadow, shade| shadow.set_cell(addr, shade));
         self.machine.set(Place::Mem(addr), found);
+        self.memo.note_write(addr);
         self.vault.script.data.extend(word.clone().map(|word| (addr, word)));
         visit.actual.inputs.push((Place::Mem(addr), word));
     }

@@ -71,6 +71,7 @@ impl Player<'_> {
         let displaced = self.machine.set(Place::Mem(addr), instr(&regs).encode().into());
         let step = self.machine.step().filter(|_| self.machine.is_running()).ok_or(End::Stopped)?;
         self.machine.set(Place::Mem(addr), displaced);
-        heed(self.target.judge.step(&self.machine, &step))
+        self.moment.advance(&self.machine);
+        heed(self.target.judge.step(&self.machine, &step, &mut self.memo))
     }
 }

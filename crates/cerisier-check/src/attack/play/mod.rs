@@ -18,6 +18,7 @@ use crate::attack::base::plan::{Call, Move, Plan, enclave_of, with_enclave};
 use crate::attack::base::puzzle::Puzzle;
 use crate::attack::base::script::{Event, Item, RegSet, Script, Value};
 use crate::attack::base::tuning::BRIEF;
+use crate::attack::study::memos::Loan;
 use crate::attack::study::target::Target;
 use crate::contracts::{Objection, exposes};
 
@@ -91,6 +92,7 @@ fn heed(objection: Option<Objection>) -> Turn {
 struct Player<'a> {
     target: &'a Target<'a>,
     machine: Machine,
+    memo: Loan<'a>,
     moment: Moment,
     vault: Vault<'a>,
     /// Without one, what the plan leaves open stays 0 or undone.
@@ -100,6 +102,8 @@ struct Player<'a> {
     renumbered: Vec<(u32, u32)>,
     observer: Observer,
     tried: Tried,
+    /// Whether the script ends by holding the word that breaks a contract.
+    has_evidence: bool,
     /// Only for a run that is to make a puzzle.
     shadow: Option<Shadow>,
     /// The steps that this run may take.
@@ -150,6 +154,7 @@ impl<'a> Player<'a> {
         Player {
             target,
             machine: target.start.clone(),
+            memo: target.memos.borrow(),
             moment: Moment::default(),
             vault: Vault::new(target),
             rng,
@@ -157,6 +162,7 @@ impl<'a> Player<'a> {
             renumbered: Vec::new(),
             observer: Observer::default(),
             tried: Tried::default(),
+            has_evidence: false,
             shadow: None,
             budget: if is_brief { target.brief_budget() } else { target.budget },
             is_looping: false,
@@ -198,7 +204,7 @@ impl<'a> Player<'a> {
             }
             Move::Forge(word) => {
                 self.done.push(step.clone());
-                self.vault.obtain(word).map_or(Ok(()), |item| self.judge(&item))
+                self.vault.obtain(word).map_or(Ok(()), |item| self.forge(&item))
             }
             Move::Init { code, data, enclave } => self.init(code, *data, *enclave),
             Move::Deinit { keys } => self.deinit(*keys),
@@ -252,7 +258,7 @@ impl<'a> Player<'a> {
         if self.target.judge.has_predicates() {
             self.moment = Moment::of(&self.machine);
         }
-        self.shadow.iter_mut().for_each(|shadow| shadow.enter(self.target, &self.machine));
+        self.shadow.iter_mut().for_each(|shadow| shadow.enter(self.target, &self.machine, &mut self.memo));
         self.vault.enter(&self.machine, pc, written);
         self.observer.holdings(self.target, &self.machine, &self.vault);
         self.judge_stable()?;
@@ -262,17 +268,32 @@ impl<'a> Player<'a> {
     }
 
     /// Ends the run if a `%stable` is false, while the adversary has control.
-    fn judge_stable(&self) -> Turn {
-        heed(self.target.judge.stable(&self.machine))
+    fn judge_stable(&mut self) -> Turn {
+        heed(self.target.judge.stable(&self.machine, &mut self.memo))
     }
 
-    /// Ends the run if making `item` broke a sealing predicate.
+    /// Makes `item` for its own sake. A later state may be wrong because it was sealed, so the code must really do that.
+    fn forge(&mut self, item: &Item) -> Turn {
+        self.judge(item)?;
+        if let Some(value) = item.value().filter(|_| self.machine.keeps_seals()) {
+            self.vault.script.events.push(Event::Hold(value));
+            self.judge_stable()?;
+        }
+        Ok(())
+    }
+
+    /// Ends the run if making `item` broke a sealing predicate, or an invariant that reads what has been sealed.
     fn judge(&mut self, item: &Item) -> Turn {
         let (script, state) = (&self.vault.script, self.moment.state(&self.machine));
         match script.events.last() {
             // A word that trusted code sealed was judged then, and is not judged again.
             Some(&Event::Seal { out, .. }) if *item == Item::Value(out) => {
-                match self.target.judge.seal(&self.machine, &state, &script.values[out]) {
+                let mut objection = self.target.judge.seal(&self.machine, &state, &script.values[out]);
+                if objection.is_none() && self.machine.keeps_seals() {
+                    self.machine.note_seal(&script.values[out]);
+                    objection = self.target.judge.invariants(&self.machine, &[], &mut self.memo);
+                }
+                match objection {
                     Some(Objection::Broken(_)) => self.convict(out),
                     other => heed(other),
                 }
@@ -283,6 +304,7 @@ impl<'a> Player<'a> {
 
     fn convict(&mut self, evidence: Value) -> Turn {
         self.vault.script.events.push(Event::Hold(evidence));
+        self.has_evidence = true;
         Err(End::Violation)
     }
 
@@ -298,7 +320,8 @@ impl<'a> Player<'a> {
         self.note_data(addr);
         self.tried.stores += 1;
         self.observer.has_stored_outside |= !self.target.adversary.region().contains(&addr);
-        heed(self.target.judge.invariants(&self.machine, &[(Place::Mem(addr), old)]))
+        self.memo.note_write(addr);
+        heed(self.target.judge.invariants(&self.machine, &[(Place::Mem(addr), old)], &mut self.memo))
     }
 
     /// Keeps the compiled code clear of `addr`.

@@ -3,8 +3,8 @@
 //! A word that is chosen in the middle of a call is really made before the call, and so is judged in this state.
 
 use cerisier_emu::Machine;
-use cerisier_image::State;
-use cerisier_isa::{Reg, Word};
+use cerisier_image::{SealedSet, State};
+use cerisier_isa::{Cap, Int, Reg, Word};
 use rustc_hash::FxHashMap;
 
 #[derive(Default)]
@@ -22,6 +22,11 @@ impl Moment {
     pub fn of(machine: &Machine) -> Moment {
         let registers = Reg::general().chain([Reg::PC]).map(|reg| machine.register(reg).clone()).collect();
         Moment { registers, steps: machine.steps(), overwritten: FxHashMap::default() }
+    }
+
+    /// The adversary has taken a step of its own, and still has control.
+    pub fn advance(&mut self, machine: &Machine) {
+        self.steps = machine.steps();
     }
 
     pub fn note_write(&mut self, addr: u32, old: &Word) {
@@ -45,5 +50,19 @@ impl State for Then<'_> {
 
     fn steps(&self) -> u64 {
         self.0.steps
+    }
+
+    fn sealed(&self, set: SealedSet, key: &Int) -> Vec<Cap> {
+        self.1
+            .history(self.0.steps)
+            .sealed(set, key)
+            .into_iter()
+            .flat_map(|(_, caps)| caps)
+            .copied()
+            .collect()
+    }
+
+    fn data(&self, identity: &Int) -> Option<Cap> {
+        self.1.history(self.0.steps).data(identity)
     }
 }

@@ -2,19 +2,22 @@
 //!
 //! The prover's engine takes every path with unknown words. This takes one path with known words, and the same solver.
 
+mod aim;
+
 use std::collections::VecDeque;
 use std::ops::Range;
 
 use cerisier_arith::{Atom, Linear, Number, bytes, number};
 use cerisier_emu::Machine;
-use cerisier_image::{Condition, Field, Term};
 use cerisier_isa::{Instr, Operand, Operator, Perm, Reg, Word};
 use rustc_hash::FxHashMap;
 
+pub use self::aim::Occasion;
 use crate::attack::base::plan::read_field;
 use crate::attack::base::puzzle::{Branch, Input, Puzzle};
 use crate::attack::base::tuning::MAX_FOLLOWED_BYTES;
 use crate::attack::study::target::Target;
+use crate::contracts::Memo;
 
 const MAX_INPUTS: usize = 128;
 const MAX_BRANCHES: usize = 512;
@@ -105,8 +108,8 @@ impl Shadow {
     }
 
     /// The adversary has control.
-    pub fn enter(&mut self, target: &Target, machine: &Machine) {
-        self.aim(target, machine, None);
+    pub fn enter(&mut self, target: &Target, machine: &Machine, memo: &mut Memo) {
+        self.aim(target, machine, memo, Occasion::Control);
         self.accessed.clear();
         let received = self.registers.drain().map(|(reg, shade)| (machine.register(reg).clone(), shade));
         self.sealed.extend(received.filter(|(word, _)| word.as_sealed().is_some()));
@@ -288,46 +291,5 @@ impl Shadow {
         let remainder = x.slope().plus(&-y, &quotient) + ((x.offset() % y) + y) % y;
         [remainder.at_least(0), remainder.below(y)].iter().for_each(|fact| self.puzzle.facts.assume(fact));
         Some(if operator == Operator::Div { quotient } else { remainder.slope() } * sign)
-    }
-
-    /// Notes each comparison in the contracts, as something to turn round. `sealed` has what was just sealed.
-    pub fn aim(&mut self, target: &Target, machine: &Machine, sealed: Option<Reg>) {
-        let it = sealed
-            .map(|reg| self.read(machine, reg))
-            .and_then(|Shaded(word, shade)| Some(Shaded(word.fields()?.into(), shade)));
-        for clause in target.image.contracts.iter().take(MAX_GOALS) {
-            let data =
-                clause.item.identity().filter(|_| clause.item.needs_adversary()).and_then(|identity| {
-                    let enclave = machine.enclaves().iter().find(|enclave| enclave.identity == *identity)?;
-                    Some(Shaded(enclave.data_capability().into(), Shade::default()))
-                });
-            clause
-                .item
-                .condition()
-                .into_iter()
-                .for_each(|condition| self.evaluate(condition, machine, data.as_ref().or(it.as_ref())));
-        }
-    }
-
-    fn evaluate(&mut self, condition: &Condition, machine: &Machine, it: Option<&Shaded>) {
-        condition.fold(|index, term, operands: &mut [Option<Shaded>]| {
-            let words: Vec<_> = operands.iter().map(|operand| Some(operand.as_ref()?.0.clone())).collect();
-            let change = match (term, &*operands) {
-                (Term::It, _) => return it.cloned(),
-                (Term::Reg(reg), _) => return Some(self.read(machine, *reg)),
-                (Term::Mem, [Some(addr)]) => {
-                    let addr = addr.0.as_int()?.to_u32()?;
-                    let shade = self.cells.get(&addr).filter(|_| !condition.is_past(index));
-                    return Some(Shaded(machine.memory(addr).clone(), shade.cloned().unwrap_or_default()));
-                }
-                (Term::Field(Field::Addr), [Some(cap)]) => Some(cap.1[0].clone()),
-                (Term::Field(Field::Base), [Some(cap)]) => Some(cap.1[1].clone()),
-                (Term::Field(Field::End), [Some(cap)]) => Some(cap.1[2].clone()),
-                (Term::Negate, [Some(x)]) => Some(-&x.1[0]),
-                (Term::Binary(operator), [Some(x), Some(y)]) => self.compute(*operator, x, y, false),
-                _ => None,
-            };
-            Some(Shaded(term.apply(&words)?, scalar(change.unwrap_or_default())))
-        });
     }
 }

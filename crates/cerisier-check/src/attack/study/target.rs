@@ -4,15 +4,16 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use cerisier_emu::{Limits, Machine, Place};
-use cerisier_image::{Adversary, Contract, Image, Term};
+use cerisier_image::{Adversary, Condition, Contract, Image, Term};
 use cerisier_isa::{Cap, Instr, Int, Opcode, Operand, Perm, Reg, Word};
 
+use super::memos::Memos;
 use super::sample::Sample;
 use super::stage::{MAX_STEPS, callback, runs_in};
 use crate::Unfit;
 use crate::attack::base::deadline::Deadline;
 use crate::attack::base::plan::OWN_ENCLAVE_WORDS;
-use crate::contracts::Judge;
+use crate::contracts::{Judge, Memo};
 
 /// The steps that every run may take, besides four times those of the sample.
 const MIN_BUDGET: u64 = 20_000;
@@ -28,6 +29,7 @@ pub struct Target<'a> {
     /// The part of the code region that callbacks cover. The rest may serve as buffers and enclaves.
     pub body: Range<u32>,
     pub judge: Judge<'a>,
+    pub memos: Memos,
     /// The machine when the adversary first has a say, with no code of the adversary's in it.
     pub start: Machine,
     /// Whether that is before it gets control, since boot reads from its code region.
@@ -64,7 +66,8 @@ impl<'a> Target<'a> {
         }
         let scratch = (adversary.code().len() as u32 / 2).min(MAX_SCRATCH);
         let (judge, body) = (Judge::new(image), adversary.base..adversary.code_end - scratch);
-        let (mut start, prologue) = first_say(image, adversary, &judge, deadline)?;
+        let memos = Memos::new(image);
+        let (mut start, prologue) = first_say(image, adversary, &judge, memos.fresh(), deadline)?;
         let boot_reads = loads_from(&mut start, &adversary.code());
         let sample = Sample::record(&start, adversary, body.clone(), boot_reads, deadline);
         let linked = image.linked_words().filter(|(addr, _)| adversary.code().contains(addr));
@@ -78,6 +81,7 @@ impl<'a> Target<'a> {
             adversary,
             body,
             judge,
+            memos,
             start,
             boot_reads,
             linked,
@@ -136,14 +140,22 @@ impl<'a> Target<'a> {
                 other => constants.extend(other.identity().cloned()),
             }
             self.watches_data |= matches!(clause.item, Contract::Stable { identity: Some(_), .. });
-            let terms = clause.item.condition().map_or(&[][..], |condition| condition.terms());
+            let Some(condition) = clause.item.condition() else { continue };
+            // The registers of an assertion are chosen when it is reached.
+            let (terms, is_assertion) = (condition.terms(), matches!(clause.item, Contract::Assert { .. }));
             for (index, term) in terms.iter().enumerate() {
                 match (term, terms.get(index + 1)) {
                     (Term::Word(word), Some(Term::Mem)) => {
                         self.watched.extend(word.as_int().and_then(|int| int.to_u32()))
                     }
                     (Term::Word(word), _) => constants.extend(word.as_int()),
-                    (Term::Reg(reg), _) if *reg != Reg::PC => self.watched_registers.push(*reg),
+                    (Term::Reg(reg), _) if *reg != Reg::PC && !is_assertion => {
+                        self.watched_registers.push(*reg)
+                    }
+                    (Term::ForallSealed(..), _) => self.uses_seals = true,
+                    (Term::Forall(_) | Term::Sum(_), _) => {
+                        self.watched.extend(ends(condition, index).into_iter().flatten())
+                    }
                     _ => {}
                 }
             }
@@ -201,6 +213,15 @@ impl<'a> Target<'a> {
     }
 }
 
+/// The first and the last address that the quantifier at `index` reads, if it has constant bounds and reads `mem[i]`.
+fn ends(condition: &Condition, index: usize) -> Option<[u32; 2]> {
+    let (terms, body) = (condition.terms(), condition.body(index)?.indices());
+    let [.., Term::Word(from), Term::Word(to)] = &terms[..body.start] else { return None };
+    let (from, to) = (from.as_int()?.to_u32()?, to.as_int()?.to_u32()?);
+    let reads_member = terms[body].windows(2).any(|pair| matches!(pair, [Term::Variable(_), Term::Mem]));
+    (reads_member && from < to).then(|| [from, to - 1])
+}
+
 /// Whether the next step is one from outside `code` that loads from there.
 fn loads_from(machine: &mut Machine, code: &Range<u32>) -> bool {
     let Some(&Instr::Load(_, cap)) = machine.next_instr() else { return false };
@@ -214,6 +235,7 @@ fn first_say(
     image: &Image,
     adversary: Adversary,
     judge: &Judge,
+    mut memo: Memo,
     deadline: Deadline,
 ) -> Result<(Machine, BTreeSet<u32>), Unfit> {
     let memory = Machine::new(image, Limits::DEFAULT).bytes_in_use();
@@ -227,7 +249,7 @@ fn first_say(
     {
         let step = machine.step().filter(|step| step.number < MAX_STEPS).ok_or(Unfit::NoControl)?;
         prologue.extend(step.addr());
-        is_violated = judge.step(&machine, &step).is_some();
+        is_violated = judge.step(&machine, &step, &mut memo).is_some();
     }
     Ok((machine, prologue))
 }
