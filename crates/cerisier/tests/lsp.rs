@@ -125,6 +125,48 @@ fn rename_changes_every_use_and_refuses_to_change_the_meaning() {
     }
 }
 
+const CONDITIONS: &str = "\
+data: in: at: halt
+%let cell(i) := mem[data + i] ; One word.
+%invariant forall(i in in..at: cell(i) == 0) && sum(i in 0..2: i) && data(1) == 0
+%hint at at: private(at)
+%macro unused()
+%hint cell(0)
+%endmacro
+";
+
+#[test]
+fn the_names_of_conditions_are_followed_and_renamed() {
+    let mut session = Session::of(CONDITIONS);
+    assert_eq!(starts(&session.ask("definition", [2, 32])), [[1, 5]]);
+    assert_eq!(starts(&session.ask("references", [2, 36])), [[2, 18], [2, 36]]);
+    assert_eq!(session.rename([1, 5], "word"), Ok(vec![[1, 5], [2, 31], [5, 6]]));
+    assert_eq!(session.rename([1, 10], "k"), Ok(vec![[1, 10], [1, 27]]));
+    assert_eq!(session.rename([0, 0], "table"), Ok(vec![[0, 0], [1, 20]]));
+    assert_eq!(session.rename([0, 6], "first"), Ok(vec![[0, 6], [2, 23]]));
+    assert_eq!(session.rename([0, 10], "last"), Ok(vec![[0, 10], [2, 27], [3, 9], [3, 21]]));
+    assert!(session.rename([1, 10], "data").unwrap_err().contains("clash"));
+    assert!(session.hover([2, 32]).contains("%let cell(i) := mem[data + i]"));
+    assert!(session.hover([2, 36]).contains("forall(i in in..at: cell(i) == 0)"));
+    assert!(session.hover([2, 70]).contains("The data capability"));
+    assert!(session.hover([3, 15]).contains("Only a `%hint`"));
+    let mut offers = |position| {
+        let items = session.ask("completion", position);
+        ["cell", "i", "forall", "private"]
+            .map(|name| items.as_array().unwrap().iter().any(|item| item["label"] == name))
+    };
+    assert_eq!(offers([2, 36]), [true, true, true, false]);
+    assert_eq!(offers([3, 13]), [true, false, true, true]);
+    let range = &session.ask("completion", [2, 28])[0]["textEdit"]["range"];
+    assert_eq!(range["start"]["character"], 27);
+}
+
+#[test]
+fn a_macro_with_the_name_of_a_directive_is_followed() {
+    let mut session = Session::of("%macro assert(x: reg)\nmov $x 1\n%endmacro\n%assert(r1)\n");
+    assert_eq!(session.rename([0, 8], "check"), Ok(vec![[0, 7], [3, 1]]));
+}
+
 #[test]
 fn an_error_has_a_fix_and_the_rest_keeps_working() {
     let mut session =

@@ -191,7 +191,9 @@ impl Survey<'_> {
             }
             StatementKind::Call { operands, .. } | StatementKind::Clause(_, operands) => {
                 if let StatementKind::Call { name, .. } = kind {
-                    self.uses.push((self.name_in(span, tree.name(name)), name, Namespace::Macros, setting));
+                    let start = span.start + u32::from(files.sources.text(span).starts_with('%'));
+                    let head = Span { start, end: start + tree.name(name).len() as u32 };
+                    self.uses.push((head, name, Namespace::Macros, setting));
                 }
                 (0..operands.count as usize)
                     .for_each(|position| self.expression(tree.operand(operands, position), setting));

@@ -8,7 +8,8 @@ use cerisier_isa::{Opcode, Reg};
 use lsp_types::{CompletionItem, CompletionItemKind as Kind, CompletionTextEdit, TextEdit};
 use serde_json::{Value, json};
 
-use super::hover::{describe, instruction};
+use super::hover::{describe, instruction, keyword};
+use super::words::{bound_names, keywords};
 use super::{Answer, Cursor, Query, answer};
 
 /// The tokens before `column` of the statement that it is in, without its labels; `None` in a comment.
@@ -25,6 +26,10 @@ pub fn completion(query: &Query, params: Value) -> Answer {
     let (cursor, format) = (query.cursor(&params)?, query.client.completion_format);
     let stem = cursor.line[..cursor.column]
         .trim_end_matches(|c: char| c.is_ascii_alphanumeric() || "_.".contains(c));
+    // The two dots of a range are no part of a name.
+    let stem = cursor.line[stem.len()..cursor.column]
+        .rfind("..")
+        .map_or(stem, |dots| &cursor.line[..stem.len() + dots + 2]);
     let Some(before) = statement(cursor.line, stem.len()) else { return Ok(Value::Null) };
     let items = || query.outline.items.iter().enumerate();
     let of_kind = |kind| items().filter(move |(_, item)| item.kind == kind);
@@ -48,10 +53,12 @@ pub fn completion(query: &Query, params: Value) -> Answer {
             .collect(),
         _ => {
             let registers = Reg::all().map(|reg| plain(&reg.to_string(), Kind::VARIABLE));
-            let names = visible(query, &cursor).into_iter().map(|name| plain(name, Kind::CONSTANT));
+            let names = visible(query, &cursor, &[ItemKind::Label, ItemKind::Constant]);
+            let names = names.into_iter().map(|name| plain(name, Kind::CONSTANT));
             registers
                 .chain(built_in_names().map(|name| plain(name, Kind::ENUM_MEMBER)))
                 .chain(names)
+                .chain(in_condition(query, &cursor, stem))
                 .collect()
         }
     };
@@ -71,6 +78,20 @@ pub fn completion(query: &Query, params: Value) -> Answer {
     answer(completions.collect::<Vec<_>>())
 }
 
+/// What only a condition has, if the line that starts with `stem` is one.
+fn in_condition(query: &Query, cursor: &Cursor, stem: &str) -> Vec<(String, Kind, Option<String>)> {
+    let (keywords, format) = (keywords(stem), query.client.completion_format);
+    if keywords.is_empty() {
+        return Vec::new();
+    }
+    let keywords =
+        keywords.into_iter().map(|known| (known.name(), Kind::KEYWORD, Some(keyword(known, format))));
+    let abbreviations =
+        visible(query, cursor, &[ItemKind::Let]).into_iter().map(|name| (name, Kind::FUNCTION, None));
+    let bound = bound_names(stem).into_iter().map(|name| (name, Kind::VARIABLE, None));
+    keywords.chain(abbreviations).chain(bound).map(|(name, kind, text)| (name.into(), kind, text)).collect()
+}
+
 /// Whether the cursor is in a scope or a macro. Its extent stops at its last statement, and the line being typed may be none yet.
 fn is_inside(query: &Query, item: &Item, cursor: &Cursor) -> bool {
     let closer = if item.kind == ItemKind::Macro { "%endmacro" } else { "%endscope" };
@@ -81,27 +102,23 @@ fn is_inside(query: &Query, item: &Item, cursor: &Cursor) -> bool {
         && (cursor.offset <= item.extent.end || is_open())
 }
 
-/// Each label and constant, by the shortest name that it has from the cursor.
-fn visible<'a>(query: &Query<'a>, cursor: &Cursor) -> Vec<&'a str> {
+/// Each item of these kinds, by the shortest name that it has from the cursor.
+fn visible<'a>(query: &Query<'a>, cursor: &Cursor, kinds: &[ItemKind]) -> Vec<&'a str> {
     let items = &query.outline.items;
     let around = |item: &&Item| {
         matches!(item.kind, ItemKind::Scope | ItemKind::Macro) && is_inside(query, item, cursor)
     };
     let around: Vec<&Item> = items.iter().filter(around).collect();
-    let names = items
-        .iter()
-        .filter(|item| matches!(item.kind, ItemKind::Label | ItemKind::Constant))
-        .filter_map(|item| {
-            let mut parents = std::iter::successors(item.parent, |&parent| items[parent].parent)
-                .map(|parent| &items[parent]);
-            let is_hidden = parents.any(|parent| {
-                parent.kind == ItemKind::Macro && around.iter().all(|open| open.span != parent.span)
-            });
-            let scopes = around.iter().rev().filter(|open| open.kind == ItemKind::Scope);
-            let mut relative =
-                scopes.filter_map(|scope| item.path.strip_prefix(&scope.path)?.strip_prefix('.'));
-            (!is_hidden).then(|| relative.next().unwrap_or(&item.path))
+    let names = items.iter().filter(|item| kinds.contains(&item.kind)).filter_map(|item| {
+        let mut parents =
+            std::iter::successors(item.parent, |&parent| items[parent].parent).map(|parent| &items[parent]);
+        let is_hidden = parents.any(|parent| {
+            parent.kind == ItemKind::Macro && around.iter().all(|open| open.span != parent.span)
         });
+        let scopes = around.iter().rev().filter(|open| open.kind == ItemKind::Scope);
+        let mut relative = scopes.filter_map(|scope| item.path.strip_prefix(&scope.path)?.strip_prefix('.'));
+        (!is_hidden).then(|| relative.next().unwrap_or(&item.path))
+    });
     let mut names: Vec<&str> = names.collect();
     names.sort_unstable();
     names.dedup();

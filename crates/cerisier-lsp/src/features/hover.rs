@@ -6,6 +6,7 @@ use cerisier_isa::{Int, Opcode};
 use lsp_types::{Documentation, Hover, HoverContents, MarkupContent, MarkupKind};
 use serde_json::Value;
 
+use super::words::{Keyword, keywords};
 use super::{Answer, Query, answer};
 use crate::client::Format;
 
@@ -21,8 +22,15 @@ pub fn hover(query: &Query, params: Value) -> Answer {
         let mut tokens = highlight(cursor.line)
             .into_iter()
             .filter(|(range, _)| (range.start..=range.end).contains(&cursor.column));
-        parts.extend(tokens.find_map(|(_, class)| {
-            if let Class::Mnemonic(opcode) = class { Some(instruction(opcode, format)) } else { None }
+        parts.extend(tokens.find_map(|(range, class)| match class {
+            Class::Mnemonic(opcode) => Some(instruction(opcode, format)),
+            Class::Name if cursor.line[range.end..].starts_with('(') => {
+                let known = keywords(cursor.line)
+                    .into_iter()
+                    .find(|known| known.name() == &cursor.line[range.clone()]);
+                known.map(|known| keyword(known, format))
+            }
+            _ => None,
         }));
     }
     answer((!parts.is_empty()).then(|| Hover {
@@ -73,6 +81,11 @@ pub fn instruction(opcode: Opcode, format: Format) -> String {
     )
 }
 
+pub fn keyword(keyword: &Keyword, format: Format) -> String {
+    let place = if keyword.is_ghost { " Only a `%hint` can read this." } else { "" };
+    format!("{}\n{}{place}", format.code(keyword.form), keyword.meaning)
+}
+
 pub fn describe(query: &Query, index: usize, format: Format) -> String {
     let item = &query.outline.items[index];
     let shown = |int: &Int| {
@@ -86,6 +99,11 @@ pub fn describe(query: &Query, index: usize, format: Format) -> String {
             (format!("%macro {}({})", item.path, query.parameters(index).join(", ")), None)
         }
         (ItemKind::Parameter, ..) => return format.code(&format!("${}", query.text(item.extent))),
+        (ItemKind::Let, ..) => (query.text(item.extent).into(), None),
+        (ItemKind::Variable, ..) => {
+            let binding = format.code(query.text(item.extent));
+            return format!("{binding}\n\n{} is bound here", format.users_text(&item.path));
+        }
         (ItemKind::Scope, ..) => (format!("%scope {}", item.path), None),
         (ItemKind::File, ..) => {
             return format!(

@@ -5,6 +5,7 @@ mod hover;
 mod navigate;
 mod rename;
 mod symbols;
+mod words;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 

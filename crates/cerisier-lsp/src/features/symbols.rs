@@ -48,6 +48,7 @@ pub fn symbols(query: &Query, _: Value) -> Answer {
             let kind = match item.kind {
                 ItemKind::Label => SymbolKind::FUNCTION,
                 ItemKind::Constant => SymbolKind::CONSTANT,
+                ItemKind::Let => SymbolKind::PROPERTY,
                 ItemKind::Macro => SymbolKind::METHOD,
                 ItemKind::Scope => SymbolKind::NAMESPACE,
                 _ => return None,
@@ -86,8 +87,8 @@ pub fn tokens(query: &Query, _: Value) -> Answer {
             let meaning = match query.item(mention).kind {
                 ItemKind::Label => Meaning::Label,
                 ItemKind::Constant => Meaning::Constant,
-                ItemKind::Macro => Meaning::Macro,
-                ItemKind::Parameter => Meaning::Parameter,
+                ItemKind::Macro | ItemKind::Let => Meaning::Macro,
+                ItemKind::Parameter | ItemKind::Variable => Meaning::Parameter,
                 ItemKind::Scope => Meaning::Scope,
                 _ => return None,
             };

@@ -30,12 +30,21 @@ pub fn included_names(text: &str) -> impl Iterator<Item = &str> {
     tokens(text, Class::Quoted, "\"").filter_map(|token| text[token].strip_prefix('"')?.strip_suffix('"'))
 }
 
-/// Whether the name at `bytes` is a word of the language there: a function, `mem[…]`, or the type of a parameter.
+/// Whether the name at `bytes` is a word of the language there: a function, `mem[…]`, the type of a parameter,
+/// the `in` of a quantifier, or the `at` of a hint.
 pub fn is_keyword(text: &str, bytes: &Range<usize>) -> bool {
     let before = text[..bytes.start].rsplit('\n').next().unwrap_or_default().trim().to_ascii_lowercase();
     let is_applied =
         text[bytes.end..].starts_with(['(', '[']) && !before.is_empty() && !before.ends_with('%');
-    is_applied || (before.starts_with("%macro") && !before.contains(')') && before.ends_with(':'))
+    let opener = before.trim_end_matches(|c: char| c.is_ascii_alphanumeric() || c == '_').trim_end();
+    let is_connective = match &text[bytes.clone()] {
+        "in" => opener.len() < before.len() && (opener.ends_with("forall(") || opener.ends_with("sum(")),
+        "at" => before.ends_with("%hint"),
+        _ => false,
+    };
+    is_applied
+        || is_connective
+        || (before.starts_with("%macro") && !before.contains(')') && before.ends_with(':'))
 }
 
 pub fn has_if(text: &str) -> bool {

@@ -1,0 +1,112 @@
+//! The words that conditions have for quantifiers, history and ghost state, and the names that a line binds.
+
+use cerisier_asm::{Class, highlight};
+
+pub struct Keyword {
+    /// How it is written. It starts with its name.
+    pub form: &'static str,
+    pub meaning: &'static str,
+    /// Whether only a hint may read it.
+    pub is_ghost: bool,
+}
+
+const fn plain(form: &'static str, meaning: &'static str) -> Keyword {
+    Keyword { form, meaning, is_ghost: false }
+}
+
+const fn ghost(form: &'static str, meaning: &'static str) -> Keyword {
+    Keyword { form, meaning, is_ghost: true }
+}
+
+#[rustfmt::skip]
+pub const KEYWORDS: [Keyword; 19] = [
+    plain("forall(i in a..b: condition)", "Whether the condition holds for each integer of [a, b), or for each word of a sealed set."),
+    plain("sum(i in a..b: expression)", "The sum over the integers of [a, b)."),
+    plain("sealed(otype)", "For `forall`: what has been sealed with that otype, by anyone or in the boot state."),
+    plain("signed(identity)", "For `forall`: what has been sealed with the odd otype of any enclave that ever had that identity."),
+    plain("encrypted(identity)", "For `forall`: what has been sealed with the even otype of any enclave that ever had that identity."),
+    plain("data(identity)", "The data capability of the first enclave with that identity, as `einit` got it; 0 until then."),
+    plain("is_int(word)", "Whether the word is an integer."),
+    ghost("private(base, end)", "The adversary can neither read nor write there. One address may stand for the range."),
+    ghost("readonly(base, end)", "The adversary can only read there. One address may stand for the range."),
+    ghost("claimed(base, end)", "These addresses became private by `isunique`. One address may stand for the range."),
+    ghost("unshared(base, end)", "These addresses have been private since boot. One address may stand for the range."),
+    ghost("owned(identity, base, end)", "These addresses are that enclave's data. One address may stand for the range."),
+    ghost("given(address)", "The adversary has been given a sentry for that address."),
+    ghost("safe(word)", "The adversary may have that word."),
+    ghost("keys(identity)", "That enclave's even otype."),
+    ghost("can_seal(otype)", "The adversary may hold the key that seals with that otype."),
+    ghost("can_unseal(otype)", "The adversary may hold the key that unseals that otype."),
+    ghost("ours(word)", "Trusted code has sealed that word."),
+    ghost("closure(address)", "The adversary has been given a closure at that address."),
+];
+
+const TAKE_CONDITIONS: [&str; 8] =
+    ["%expect", "%invariant", "%stable", "%signs", "%encrypts", "%assert", "%hint", "%let"];
+
+impl Keyword {
+    pub fn name(&self) -> &'static str {
+        self.form.split('(').next().unwrap_or_default()
+    }
+}
+
+/// The keywords that may stand after the directive in `line`; none unless that takes a condition.
+pub fn keywords(line: &str) -> Vec<&'static Keyword> {
+    let directive = highlight(line).into_iter().find(|(_, class)| *class == Class::Directive);
+    let directive = directive.map_or(String::new(), |(range, _)| line[range].to_ascii_lowercase());
+    let fits = |keyword: &&Keyword| match keyword.is_ghost {
+        true => directive == "%hint" || directive == "%let",
+        false => TAKE_CONDITIONS.contains(&directive.as_str()),
+    };
+    KEYWORDS.iter().filter(fits).collect()
+}
+
+/// The parameters and variables in force at the end of `line`. A line that is being typed does not parse yet.
+pub fn bound_names(line: &str) -> Vec<&str> {
+    let tokens: Vec<&str> = highlight(line).into_iter().map(|(range, _)| &line[range]).collect();
+    let mut names = Vec::new();
+    // For each open bracket: the variable of its quantifier, if any, and whether the body has begun.
+    let mut open: Vec<Option<(&str, bool)>> = Vec::new();
+    for (index, token) in tokens.iter().enumerate() {
+        match (&tokens[index.saturating_sub(1)..], *token) {
+            (["forall" | "sum", "(", variable, "in", ..], "(") => open.push(Some((variable, false))),
+            (_, "(" | "[" | "{") => open.push(None),
+            (_, ")" | "]" | "}") => _ = open.pop(),
+            (_, ":") => open.last_mut().into_iter().flatten().for_each(|(_, has_begun)| *has_begun = true),
+            (_, ":=") => {
+                let parameters = tokens[..index].iter().skip_while(|token| **token != "(");
+                names.extend(parameters.filter(|token| !["(", ",", ")"].contains(token)));
+            }
+            _ => {}
+        }
+    }
+    names
+        .extend(open.into_iter().flatten().filter(|(_, has_begun)| *has_begun).map(|(variable, _)| variable));
+    names
+}
+
+#[cfg(test)]
+mod tests {
+    use cerisier_image::Ghost;
+
+    use super::*;
+
+    #[test]
+    fn each_ghost_form_is_described() {
+        let described = KEYWORDS.iter().filter(|keyword| keyword.is_ghost);
+        let described: Vec<_> =
+            described.map(|keyword| (keyword.name(), keyword.form.split(',').count())).collect();
+        assert_eq!(
+            described,
+            Ghost::ALL.iter().map(|ghost| (ghost.name(), ghost.arity())).collect::<Vec<_>>()
+        );
+    }
+
+    #[test]
+    fn a_variable_is_in_force_in_its_body_only() {
+        assert_eq!(
+            bound_names("%let f(a, b) := sum(k in 0..a: k) + forall(i in 0..b: sum(j in 0.."),
+            ["a", "b", "i"]
+        );
+    }
+}
