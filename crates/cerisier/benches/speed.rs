@@ -20,7 +20,7 @@ const ROUNDS: usize = 5;
 const ITERATIONS: u32 = 40_000_000;
 
 /// Each program, and how its counts become ten times as large where they are short.
-const PROGRAMS: [(&str, &[(&str, &str)]); 10] = [
+const PROGRAMS: [(&str, &[(&str, &str)]); 11] = [
     ("arith.lua", &[]),
     ("arith.s", &[("4000000", "40000000")]),
     ("memory.s", &[("r1 3000", "r1 30000")]),
@@ -31,6 +31,7 @@ const PROGRAMS: [(&str, &[(&str, &str)]); 10] = [
     ("ledger.s", &[]),
     ("reach.s", &[]),
     ("sieve.s", &[]),
+    ("table.s", &[]),
 ];
 
 fn main() {
@@ -43,10 +44,11 @@ fn main() {
     // `just bench watched growth` measures only those groups.
     let wanted: Vec<String> =
         std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
-    let groups: [(&str, fn(), bool); 9] = [
+    let groups: [(&str, fn(), bool); 10] = [
         ("start-up", start_up, false),
         ("interpreter", interpreter, true),
         ("watched", watched, false),
+        ("conditions", conditions, false),
         ("growth", growth, false),
         ("assembler", assembler, true),
         ("prover", prover, true),
@@ -206,6 +208,29 @@ fn watched() {
                 debug(&format!("continue\nwhy {place}")) - debug("continue")
             });
         }
+    }
+}
+
+fn conditions() {
+    let cases = [
+        (
+            "`table.s`: a `forall` over 10^5 words under 2 × 10^6 stores",
+            "table.s -D WATCH=1",
+            "table.s -D WATCH=1 -D N=100",
+            "times 100 words",
+        ),
+        ("The same with a `sum`", "table.s -D WATCH=2", "table.s -D WATCH=2 -D N=100", "times 100 words"),
+        ("`table.s` with that `sum`", "table.s -D WATCH=2", "table.s", "times the plain run"),
+        (
+            "`ledger.s` with an `%assert` after its loop",
+            "ledger.s -D WATCH=3",
+            "ledger.s",
+            "times the plain run",
+        ),
+    ];
+    let seconds = |arguments| cerisier(&format!("emu {arguments}")).seconds;
+    for (work, ours, theirs, unit) in cases {
+        row(work, ratio(ROUNDS, || seconds(ours), || seconds(theirs)), unit);
     }
 }
 

@@ -1,11 +1,11 @@
 ; Transfers between the accounts of a bank, behind a sentry. -D WATCH=1 adds an invariant on a word
-; that it never writes, and -D WATCH=2 contracts on all that it does.
+; that it never writes, and -D WATCH=2 contracts on all that it does. -D WATCH=3 adds an `%assert` at the end.
 %include <std>
 %define CALLS 2800000
 %define WATCH 0
 %reg pc := (RX, client, bank, client)
 %reg r1 := (E, bank, accounts, bank)
-%if WATCH
+%if WATCH == 1 || WATCH == 2
 %invariant mem[flag] == 0
 %endif
 %if WATCH == 2
@@ -22,6 +22,10 @@ again:
     call r1
     sub r9 r9 1
     branch_nz r9 again
+%if WATCH == 3
+%adversary end end end
+%assert r9 == 0
+%endif
     halt
 bank:                               ; moves 1 from account r2 to account r3
     load_at r4 state
