@@ -77,7 +77,7 @@ fn disassembly_keeps_each_form() {
     let text = disassemble(&build(HINTED)).to_string();
     assert!(text.contains("%org 10\n%assert r1 == 0\n%stable mem[0] != 0\n    halt"), "{text}");
     assert!(
-        text.contains("%hint at 0: r1 < 5 && private(0) && owned(0x") && text.contains(", addr(r1))\n"),
+        text.contains("%hint at 0: r1 < 5 && private(0) && owned(identity(13, 15), addr(r1))\n"),
         "{text}"
     );
 }
@@ -107,8 +107,8 @@ fn the_debugger_has_the_history_of_a_program_that_does_not_read_it() {
     let print = "print forall(w in sealed(0): addr(w) == 0)";
     let script =
         ["step 3", print, "back 2", print, "break last if !forall(w in sealed(0): 0)", "continue", print];
-    let output =
-        Folder::new().with("a.s", source).pipe("debug a.s", script.join("\n")).exits(0).says("breakpoint 1");
+    let output = Folder::new().with("a.s", source).pipe("debug a.s", script.join("\n")).exits(0);
+    assert!(output.stdout.matches("breakpoint 1").count() == 2, "{}", output.stdout);
     assert_eq!(output.stdout.lines().filter(|line| line.len() == 1).collect::<Vec<_>>(), ["0", "1", "0"]);
 }
 

@@ -83,8 +83,10 @@ impl Setting<'_> {
         let scenes =
             [Some(&log), None].map(|log| Scene::new(self.machine, self.replaced, log).without(self.omitted));
         let [logged, quiet] = scenes.each_ref().map(|scene| Sealing(scene, self.otype));
-        // What is too large to work out is not gone into.
-        let mut next = condition.value(&quiet, self.it.as_ref()).is_ok().then(|| condition.whole());
+        // Quantifiers that are too large to work out are not gone into.
+        let is_within_limits =
+            !condition.has_quantifier() || condition.value(&quiet, self.it.as_ref()).is_ok();
+        let mut next = is_within_limits.then(|| condition.whole());
         explanation.has_value = next.is_some();
         let mut variables = Vec::new();
         while let Some(part) = next.take() {
@@ -100,7 +102,8 @@ impl Setting<'_> {
             });
             explanation.has_value = matches!(value, Ok(Some(_)));
             if let Some((body, member)) = culprit {
-                explanation.witness.push((body.variable().unwrap_or_default(), member.clone()));
+                let binder = body.quantifier().and_then(Term::binder);
+                explanation.witness.extend(binder.map(|binder| (binder.name().into(), member.clone())));
                 variables.push(member);
                 next = Some(body);
             }

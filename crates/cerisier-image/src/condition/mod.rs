@@ -83,6 +83,7 @@ impl Condition {
     }
 }
 
+/// A variable whose name would hide another gets a `_` after it, so that the text of a condition reads back the same.
 impl TryFrom<Vec<Term>> for Condition {
     type Error = &'static str;
 
@@ -94,6 +95,7 @@ impl TryFrom<Vec<Term>> for Condition {
                 let mut condition = Condition { past: inside_old(&terms), guards: Vec::new(), terms };
                 check_variables(&condition)?;
                 condition.guards = guards(&condition);
+                condition.name_variables_apart();
                 Ok(condition)
             }
             _ => Err("the terms are not one expression"),

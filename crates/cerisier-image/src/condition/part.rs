@@ -42,11 +42,6 @@ impl<'a> Part<'a> {
         self.condition.terms.get(self.end)
     }
 
-    /// The name of that quantifier's variable, as [`Condition::text`] shows it.
-    pub fn variable(self) -> Option<String> {
-        self.condition.variable_names().into_iter().nth(self.end)
-    }
-
     /// Whether that quantifier is the operand of a `!`, or the left side of a `==>`.
     pub fn is_negated(self) -> bool {
         let Condition { terms, guards, .. } = self.condition;

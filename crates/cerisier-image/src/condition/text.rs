@@ -2,7 +2,7 @@
 
 use cerisier_isa::{Operator, Word};
 
-use super::{Condition, Term};
+use super::{Binder, Condition, Term};
 use crate::Names;
 
 const COMPARISON: u8 = 4;
@@ -77,8 +77,17 @@ impl Condition {
         }
     }
 
+    pub(super) fn name_variables_apart(&mut self) {
+        let names = if self.has_quantifier() { self.variable_names() } else { return };
+        for (term, name) in self.terms.iter_mut().zip(names) {
+            if let Term::Forall(binder) | Term::Sum(binder) | Term::ForallSealed(_, binder) = term {
+                *binder = Binder::new(&name);
+            }
+        }
+    }
+
     /// For each term, the name of the variable that it binds or is, if any. None hides anything.
-    pub(super) fn variable_names(&self) -> Vec<String> {
+    fn variable_names(&self) -> Vec<String> {
         let mut names = vec![String::new(); self.terms.len()];
         // The quantifiers around a term, each with the start of its body.
         let mut around: Vec<(usize, usize)> = Vec::new();
