@@ -9,8 +9,10 @@ use smallvec::SmallVec;
 
 use super::source::Source;
 
-/// The cells and readings that all the trackers of one run may keep: about 600 MB.
-const ROOM: isize = 1 << 23;
+/// The bytes that all the trackers of one run may keep, and about what each cell and each reading takes of them.
+const ROOM: isize = 512 << 20;
+const CELL_BYTES: isize = 128;
+const READ_BYTES: isize = 32;
 
 pub type CellId = u32;
 
@@ -106,11 +108,16 @@ impl Cells {
         self.all.len() - self.free.len()
     }
 
+    /// Whether so many more cells would fit, with one reading each.
+    pub fn have_room(&self, more: u64, upkeep: &Upkeep) -> bool {
+        more <= self.free.len() as u64 + (upkeep.room.max(0) / (CELL_BYTES + READ_BYTES)) as u64
+    }
+
     /// A cell that has no value yet, and is in doubt.
     pub fn add(&mut self, parent: (CellId, u16), member: Word, upkeep: &mut Upkeep) -> CellId {
         let id = self.free.pop().unwrap_or_else(|| {
             self.all.push(Cell::default());
-            upkeep.room -= 1;
+            upkeep.room -= CELL_BYTES;
             self.all.len() as CellId - 1
         });
         self[id] = Cell { parent: Some(parent), member, is_doubted: true, ..Cell::default() };
@@ -132,12 +139,12 @@ impl Cells {
         for source in std::mem::replace(&mut self[id].reads, reads.into()) {
             self.readers.remove(&(source, id));
             source.place().into_iter().for_each(|place| upkeep.watches.remove(place));
-            upkeep.room += 1;
+            upkeep.room += READ_BYTES;
         }
         for &source in reads {
             self.readers.insert((source, id));
             source.place().into_iter().for_each(|place| upkeep.watches.add(place));
-            upkeep.room -= 1;
+            upkeep.room -= READ_BYTES;
         }
     }
 
@@ -158,7 +165,7 @@ impl Cells {
 
     /// Gives back all that they take of `upkeep`, even if a refresh was left unfinished.
     pub fn release(self, upkeep: &mut Upkeep) {
-        upkeep.room += (self.all.len() - 1 + self.readers.len()) as isize;
+        upkeep.room += (self.all.len() - 1) as isize * CELL_BYTES + self.readers.len() as isize * READ_BYTES;
         self.readers
             .iter()
             .filter_map(|(source, _)| source.place())

@@ -138,7 +138,7 @@ impl Refresh<'_> {
             self.trim(open, (kept.start - had.start) as usize, (had.end - kept.end) as usize)?;
         }
         let added = wanted.end.abs_diff(wanted.start) - kept.end.abs_diff(kept.start);
-        require(i64::try_from(added).is_ok_and(|added| added <= self.upkeep.room as i64))?;
+        require(self.cells.have_room(added, self.upkeep))?;
         for member in (wanted.start..kept.start).rev() {
             let id = self.add(open, member.into())?;
             open.group.members.push_front(id);
@@ -170,7 +170,7 @@ impl Refresh<'_> {
         };
         taken.resize(by_otype.len(), 0);
         for (taken, (_, caps)) in taken.iter_mut().zip(by_otype) {
-            require(((caps.len() - *taken) as isize) <= self.upkeep.room)?;
+            require(self.cells.have_room((caps.len() - *taken) as u64, self.upkeep))?;
             for &cap in &caps[std::mem::replace(taken, caps.len())..] {
                 let id = self.add(open, cap.into())?;
                 open.group.members.push_back(id);

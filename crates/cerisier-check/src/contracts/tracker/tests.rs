@@ -59,12 +59,12 @@ fn a_quantifier_inside_another_does_not_start_again() {
 fn without_room_it_is_flat_and_still_right() {
     let (condition, mut machine) = setting("forall(i in 0..mem[0]: mem[10 + i] >= 0)");
     let (mut tracker, upkeep) = (Tracker::new(&condition, None), &mut Upkeep::default());
-    upkeep.room = 100;
+    upkeep.room = 6000;
     let mut store = |write| store((&condition, &mut tracker), &mut machine, upkeep, write).1;
     let writes = [(0, 20), (0, 90), (70, -1), (0, 60), (0, 61), (70, 0), (0, 1 << 40), (0, 5)];
     assert_eq!(writes.map(&mut store), [true, true, false, true, false, true, false, true]);
     assert!(matches!(tracker.memory, Memory::Flat(..)) && upkeep.watches.has(Place::Mem(14)));
     tracker.release(upkeep);
-    assert_eq!(upkeep.room, 100);
+    assert_eq!(upkeep.room, 6000);
     assert!((0..100).all(|addr| !upkeep.watches.has(Place::Mem(addr))));
 }
