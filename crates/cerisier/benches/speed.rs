@@ -222,7 +222,7 @@ fn conditions() {
         ("The same with a `sum`", "table.s -D WATCH=2", "table.s -D WATCH=2 -D N=100", "times 100 words"),
         ("`table.s` with that `sum`", "table.s -D WATCH=2", "table.s", "times the plain run"),
         (
-            "`ledger.s` with an `%assert` after its loop",
+            "`ledger.s` with an adversary, and an `%assert` that is not reached",
             "ledger.s -D WATCH=3",
             "ledger.s",
             "times the plain run",

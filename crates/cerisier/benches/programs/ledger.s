@@ -1,5 +1,5 @@
 ; Transfers between the accounts of a bank, behind a sentry. -D WATCH=1 adds an invariant on a word
-; that it never writes, and -D WATCH=2 contracts on all that it does. -D WATCH=3 adds an `%assert` at the end.
+; that it never writes, and -D WATCH=2 contracts on all that it does. -D WATCH=3 adds an `%assert` that is not reached.
 %include <std>
 %define CALLS 2800000
 %define WATCH 0
@@ -22,10 +22,6 @@ again:
     call r1
     sub r9 r9 1
     branch_nz r9 again
-%if WATCH == 3
-%adversary end end end
-%assert r9 == 0
-%endif
     halt
 bank:                               ; moves 1 from account r2 to account r3
     load_at r4 state
@@ -41,6 +37,11 @@ bank:                               ; moves 1 from account r2 to account r3
     store r4 r5
     mov r4 0
     ret
+%if WATCH == 3
+%adversary client bank bank
+%assert r9 == 0
+    halt
+%endif
 state:
     (RW, accounts, flag, accounts)
 accounts:
