@@ -173,7 +173,13 @@ impl Inquiry {
         pool.spawn_broadcast(move |thread| self.work(thread.index(), &own_orders, &sender));
         while !known.is_final(image) && keep_time(&mut known) {
             match news.recv_timeout(TICK) {
-                Ok(News::Progress(work, results)) => known.progress.push((work, results)),
+                Ok(News::Progress(work, results)) => {
+                    // The prover may go on to judge the hints, but the search has nothing left to find.
+                    if results.is_complete(image) {
+                        orders.ends_search.store(true, Ordering::Relaxed);
+                    }
+                    known.progress.push((work, results));
+                }
                 Ok(News::ProofEnded) => {
                     known.has_proof_ended = true;
                     if !known.is_final(image) && known.stop.is_none() {
