@@ -29,10 +29,14 @@ fn with_entry(body: &str) -> String {
     )
 }
 
-/// Its paths are far too many for any limit.
+/// It leaks if some of sixty even numbers add up to an odd one. Its paths are far too many for any limit.
 fn endless() -> String {
-    let test = |index| format!("branch_z r{} l{index}\n mov r28 0\n l{index}:\n", 5 + index % 20);
-    with_entry(&(0..60).map(test).collect::<String>())
+    let test = |index: u32| {
+        let (register, even) = (5 + index % 20, 2 * (index * index % 97 + 1));
+        format!("branch_z r{register} l{index}\n add r28 r28 {even}\n l{index}:\n")
+    };
+    let tests: String = (0..60).map(test).collect();
+    with_entry(&format!("mov r28 0\n{tests} branch_ne r28 2941 even\n load_at r4 state\n ret\n even:"))
 }
 
 /// The first lines of what the editor shows, once one of them starts with `wanted`.
