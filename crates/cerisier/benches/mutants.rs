@@ -1,4 +1,5 @@
 //! Runs the prover and the search on many mutants, and fails if one is both proved and broken.
+//! With `--without-engine`, the checker for formulas works alone.
 
 #[path = "../tests/common/fate.rs"]
 mod fate;
@@ -16,11 +17,13 @@ use rayon::prelude::*;
 use fate::{Effort, Fate, fate};
 use mutants::mutant;
 
-const EFFORT: Effort = Effort { questions: 3000, runs: 640 };
+const EFFORT: Effort = Effort { questions: 3000, runs: 640, without_engine: false };
 /// How many times as often each sound program is taken as each flawed one.
 const SOUND_SHARE: usize = 3;
 
 fn main() {
+    let without_engine = std::env::args().any(|argument| argument == "--without-engine");
+    let effort = Effort { without_engine, ..EFFORT };
     let mut numbers = std::env::args().filter_map(|argument| argument.parse::<usize>().ok());
     let (count, first) = (numbers.next().unwrap_or(5000), numbers.next().unwrap_or(0));
     // A flawed program that carries its exploit tests the prover even where the search would find nothing.
@@ -33,8 +36,8 @@ fn main() {
     let fates = (first..first + count).into_par_iter().map(|seed| {
         let (name, source) = &programs[seed % programs.len()];
         let mutant = mutant(source, &mut Rng::with_seed(seed as u64));
-        let fate = fate(&mutant.image, EFFORT);
-        if matches!(fate, Fate::Both | Fate::Unknown) {
+        let fate = fate(&mutant.image, effort);
+        if fate == Fate::Both || (fate == Fate::Unknown && !without_engine) {
             println!("{fate:?}: mutant {seed}, of {name}: {}", mutant.change);
         }
         fate

@@ -12,7 +12,7 @@ use common::generated::{COMBINATIONS, Combination, program};
 use rayon::prelude::*;
 
 const SHARE: usize = 120;
-const EFFORT: Effort = Effort { questions: 3000, runs: 300 };
+const EFFORT: Effort = Effort { questions: 3000, runs: 300, without_engine: false };
 
 #[test]
 fn the_seeds_cover_the_whole_product() {

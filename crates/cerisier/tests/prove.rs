@@ -90,7 +90,7 @@ fn no_mutant_is_both_proved_and_broken() {
     let fates = (0..3 * programs.len()).into_par_iter().map(|seed| {
         let (name, source) = &programs[seed % programs.len()];
         let mutant = mutant(source, &mut Rng::with_seed(seed as u64));
-        let fate = fate(&mutant.image, Effort { questions: 3000, runs: 300 });
+        let fate = fate(&mutant.image, Effort { questions: 3000, runs: 300, without_engine: false });
         assert_ne!(fate, Fate::Both, "{name}: {}", mutant.change);
         fate
     });

@@ -3,7 +3,7 @@
 use cerisier_check::{Run, Search};
 use cerisier_emu::Limits;
 use cerisier_image::Image;
-use cerisier_prove::Prover;
+use cerisier_prove::{Proof, Prover};
 
 /// How hard to try. Both are counts, so a fate is the same on every machine.
 #[derive(Clone, Copy)]
@@ -12,6 +12,8 @@ pub struct Effort {
     pub questions: u32,
     /// The runs of the search.
     pub runs: u64,
+    /// Whether the checker for formulas works alone. Else the engine may prove a contract before it gets to that.
+    pub without_engine: bool,
 }
 
 /// What the prover and the search made of a program.
@@ -25,15 +27,31 @@ pub enum Fate {
 }
 
 pub fn assemble(source: &str) -> Image {
+    assemble_with(source, "")
+}
+
+/// `defines` is such as `N=4 FLAW=1`.
+pub fn assemble_with(source: &str, defines: &str) -> Image {
     let source = cerisier_asm::Source::new("program.s", source);
-    let assembly = cerisier_asm::assemble(source, &Default::default(), &mut cerisier_asm::NoIncludes);
+    let mut options = cerisier_asm::Options::default();
+    options.defines.extend(defines.split_whitespace().map(String::from));
+    let assembly = cerisier_asm::assemble(source, &options, &mut cerisier_asm::NoIncludes);
     assembly.unwrap_or_else(|errors| panic!("{errors}")).image
 }
 
+/// The proof, and whether the prover ended by itself.
+pub fn attempt(image: &Image, Effort { questions, without_engine, .. }: Effort) -> (Proof<'_>, bool) {
+    let (prover, asked) = (Prover::new(image).without_engine(without_engine), std::cell::Cell::new(0));
+    let proof = prover.prove_until(&|| asked.replace(asked.get() + 1) > questions).unwrap();
+    (proof, asked.get() <= questions)
+}
+
+pub fn fate(image: &Image, effort: Effort) -> Fate {
+    fate_of(image, &attempt(image, effort).0, effort.runs)
+}
+
 /// The search goes for the contracts that were proved, if there are any, since the others could hide them.
-pub fn fate(image: &Image, Effort { questions, runs }: Effort) -> Fate {
-    let asked = std::cell::Cell::new(0);
-    let proof = Prover::new(image).prove_until(&|| asked.replace(asked.get() + 1) > questions).unwrap();
+pub fn fate_of(image: &Image, proof: &Proof, runs: u64) -> Fate {
     let (mut proved, mut index) = (image.clone(), 0..);
     proved.contracts.retain(|_| proof.proves(index.next().unwrap()));
     match proof.is_complete() {
@@ -44,7 +62,7 @@ pub fn fate(image: &Image, Effort { questions, runs }: Effort) -> Fate {
     }
 }
 
-fn is_broken(image: &Image, runs: u64) -> bool {
+pub fn is_broken(image: &Image, runs: u64) -> bool {
     let mut run = Run::new(image, Limits::DEFAULT.with_max_steps(300_000));
     run.finish();
     run.violation().is_some()

@@ -5,7 +5,9 @@ pub mod editor;
 pub mod fate;
 pub mod flawed;
 pub mod generated;
+pub mod hint_mutants;
 pub mod mutants;
+pub mod scaled;
 pub mod signals;
 pub mod systems;
 

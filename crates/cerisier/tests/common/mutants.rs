@@ -1,6 +1,6 @@
 //! Small changes to trusted code. One that is proved must be one that `attack` cannot break.
 
-use cerisier_image::{Contract, Image};
+use cerisier_image::{Condition, Contract, Image, Term};
 use cerisier_isa::{Cap, Instr, Operand, Perm, Reg, Word};
 use fastrand::Rng;
 
@@ -94,9 +94,27 @@ fn with_identities(original: &Image, mut mutated: Image) -> Image {
             {
                 *identity = swapped(identity.clone());
             }
+            if let Contract::Invariant(condition)
+            | Contract::Seals { condition, .. }
+            | Contract::Stable { condition, .. }
+            | Contract::Assert { condition, .. } = &mut clause.item
+            {
+                swap_integers(condition, swapped);
+            }
         }
+        let mut hints = mutated.hints().to_vec();
+        hints.iter_mut().for_each(|hint| swap_integers(&mut hint.item.condition, swapped));
+        mutated.set_hints(hints);
         mutated.debug.identities.iter_mut().for_each(|known| known.value = swapped(known.value.clone()));
         identities[index].value = new;
     }
     mutated
+}
+
+fn swap_integers(condition: &mut Condition, swapped: impl Fn(cerisier_isa::Int) -> cerisier_isa::Int) {
+    let terms = condition.terms().iter().map(|term| match term {
+        Term::Word(word) => Term::Word(word.as_int().map_or(word.clone(), |int| swapped(int).into())),
+        _ => term.clone(),
+    });
+    *condition = terms.collect::<Vec<_>>().try_into().unwrap();
 }

@@ -1,4 +1,4 @@
-//! The sound systems of `asm-examples/systems/`, and their flawed variants. The benchmarks use them too.
+//! The sound systems of `asm-examples/systems/` and `hinted/`, and their flawed variants. The benchmarks use them too.
 //!
 //! `tests/flaws/NAME.txt` has a paragraph for each flaw. A `-` line and a `+` line are statements to take out and
 //! put in, and the `!` lines are an exploit. ` | ` separates statements.
@@ -60,7 +60,16 @@ pub fn counting_enclaves(count: usize) -> String {
 }
 
 pub fn systems() -> Vec<System> {
-    let entries = fs::read_dir(project("../../asm-examples/systems")).unwrap();
+    systems_in("systems")
+}
+
+/// Those that only the checker for formulas proves.
+pub fn hinted_systems() -> Vec<System> {
+    systems_in("hinted")
+}
+
+fn systems_in(folder: &str) -> Vec<System> {
+    let entries = fs::read_dir(project("../../asm-examples").join(folder)).unwrap();
     let mut paths: Vec<PathBuf> = entries.map(|entry| entry.unwrap().path()).collect();
     paths.sort();
     let system = |path: &PathBuf| {
@@ -70,6 +79,12 @@ pub fn systems() -> Vec<System> {
         System { name: name.into(), source, flaws }
     };
     paths.iter().map(system).collect()
+}
+
+impl System {
+    pub fn expects_proof(&self) -> bool {
+        self.source.contains("%expect proved")
+    }
 }
 
 impl Flaw {
