@@ -34,13 +34,35 @@ bench-attack:
 bench-verdicts:
     cargo bench --bench verdicts
 
-# Check that no mutant of an example is both proved and broken
+# Measure how the time of a proof grows with the program; words pick rows
+bench-scale *rows:
+    cargo bench --bench scale -- {{rows}}
+
+# Measure the built-in solver on the queries of the hinted examples
+bench-solver:
+    #!/usr/bin/env bash
+    set -euo pipefail
+    cargo build --release
+    queries=$(mktemp -d)
+    trap 'rm -r "$queries"' EXIT
+    for file in $(grep -l '^%expect proved' asm-examples/hinted/*.s); do
+        target/release/cerisier prove "$file" --time 600 --smt "$queries/$(basename "$file" .s)" >/dev/null
+    done
+    cargo bench -p cerisier-smt --bench queries -- "$queries"/*
+
+# Check that no mutant of an example is both proved and broken, by the whole prover or the checker for formulas alone
 mutants count="5400" first_seed="0":
     cargo bench --bench mutants -- {{count}} {{first_seed}}
+    cargo bench --bench mutants -- {{count}} {{first_seed}} --without-engine
+
+# Check the same for mutants of the hinted examples, most with a changed hint
+hint-mutants count="560" first_seed="0":
+    cargo bench --bench hints -- {{count}} {{first_seed}}
 
 # Check that no generated program is both proved and broken; a count of 1 prints the program
 generated count="5040" first_seed="0":
     cargo bench --bench generated -- {{count}} {{first_seed}}
+    cargo bench --bench generated -- {{count}} {{first_seed}} --without-engine
 
 # Package the VS Code extension as target/cerisier.vsix; needs npm
 vscode:

@@ -57,6 +57,11 @@ fn main() {
     row("Case studies and `systems/`", systems::sound_programs(), 0);
     row("Flawed variants of `systems/`", flaws(false), 4);
     row("Those that need a hash preimage", flaws(true), 3);
+    let hinted = systems::hinted_systems();
+    let sound = hinted.iter().map(|system| (system.name.clone(), system.source.clone()));
+    row("`hinted/`", sound.collect(), 0);
+    let flaws = hinted.into_iter().flat_map(|system| system.flaws);
+    row("Flawed variants of `hinted/`", flaws.map(|flaw| (flaw.title, flaw.source)).collect(), 4);
     row("`flawed/`, and flawed case studies", lessons(flawed::Flawed::broken), 4);
     row("Their repairs", lessons(flawed::Flawed::sound), 0);
 }
