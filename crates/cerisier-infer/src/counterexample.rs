@@ -117,7 +117,10 @@ impl Counterexample {
             else {
                 continue;
             };
-            read.extend(instr.reads().filter(|reg| *reg != Reg::PC && !written.contains(reg)));
+            // Where the adversary is returned to makes no difference.
+            let is_return = matches!((instr, &site.moment), (cerisier_isa::Instr::Jmp(_), Moment::Exit))
+                && index + 1 == site.steps;
+            read.extend(instr.reads().filter(|reg| *reg != Reg::PC && !written.contains(reg) && !is_return));
             written.extend(instr.overwrites());
             path.extend(match (instr, event.access, event.jumps, address(*place)) {
                 (cerisier_isa::Instr::Load(..), ..) => None,

@@ -35,8 +35,8 @@ pub enum Role {
 pub struct Fact {
     pub role: Role,
     pub has_quantifier: bool,
-    /// Whether the judge wants a counterexample of its own.
-    pub is_explained: bool,
+    /// Whether the counterexample to another may drop it. That only estimates a quantifier, and tells the judge nothing.
+    pub drops_easily: bool,
 }
 
 /// The index of a task, and of one of its goals.
@@ -238,7 +238,7 @@ impl<'a, 't> Houdini<'a, 't> {
             .filter_map(
                 |goal| if let Subject::Fact(fact) = goal.subject { Some((fact, goal.claim)) } else { None },
             )
-            .filter(|&(fact, _)| self.alive[fact] && !self.facts[fact].is_explained)
+            .filter(|&(fact, _)| self.alive[fact] && self.facts[fact].drops_easily)
             .take(MAX_BESIDE)
             .unzip();
         let broken =

@@ -31,7 +31,11 @@ pub fn infer(image: &Image, settings: Settings, work: &Work) -> Inference {
             Err(exhausted) => {
                 let failures = (0..image.contracts.len())
                     .map(|contract| (contract, Failure::Exhausted(exhausted, attempts.start)));
-                return Inference { failures: failures.collect(), ..Inference::default() };
+                return Inference {
+                    failures: failures.collect(),
+                    is_cut_short: true,
+                    ..Inference::default()
+                };
             }
         }
     }
@@ -85,7 +89,7 @@ impl<'a> Attempts<'a> {
         }
         let (contracts, written) = (image.contracts.len(), image.contracts.len() + image.hints().len());
         let (mut proofs, needed) = houdini.support(0..contracts);
-        let mut inference = Inference::default();
+        let mut inference = Inference { is_cut_short: outcome.is_err(), ..Inference::default() };
         if outcome == Ok(true) {
             let scripts =
                 proofs.iter().filter(|_| self.settings.keeps_queries || self.settings.referee.is_some());
@@ -155,7 +159,7 @@ fn roles(image: &Image, hints: &[Hint], guesses: &[Candidate]) -> Vec<Fact> {
     let contracts = image.contracts.iter().map(|clause| Fact {
         role: Role::Contract,
         has_quantifier: clause.item.condition().is_none_or(has_quantifier),
-        is_explained: true,
+        drops_easily: false,
     });
     let hints = hints.iter().enumerate().map(|(index, hint)| {
         let has_quantifier = has_quantifier(&hint.condition);
@@ -164,9 +168,9 @@ fn roles(image: &Image, hints: &[Hint], guesses: &[Candidate]) -> Vec<Fact> {
             _ if has_quantifier => Role::Guess,
             _ => Role::PlainGuess,
         };
-        let is_explained =
-            index.checked_sub(image.hints().len()).is_none_or(|guess| guesses[guess].guards.is_some());
-        Fact { role, has_quantifier, is_explained }
+        let guess = index.checked_sub(image.hints().len()).map(|guess| &guesses[guess]);
+        let drops_easily = guess.is_some_and(|guess| guess.guards.is_none() && guess.is_template);
+        Fact { role, has_quantifier, drops_easily }
     });
     contracts.chain(hints).collect()
 }

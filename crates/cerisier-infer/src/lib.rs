@@ -66,6 +66,8 @@ pub struct Inference {
     pub failures: BTreeMap<usize, Failure>,
     /// The image's hints that fail, by index.
     pub failed_hints: Vec<(usize, Failure)>,
+    /// Whether the work ended before each of them was judged.
+    pub is_cut_short: bool,
     /// The hints that the proof rests on, each with its index. One past the image's is a guess.
     pub hints: Vec<(usize, Hint)>,
     /// The sentries that the adversary may get.

@@ -7,10 +7,10 @@ use cerisier_smt::{Effort, Terms};
 
 /// All the work of one inference. A unit takes some tens of nanoseconds.
 const MAX_WORK: u64 = 600_000_000;
-/// The most terms, of about 200 bytes each.
-const MAX_TERMS: usize = 4_000_000;
-/// What it costs to make one.
-const WORK_PER_TERM: u64 = 20;
+/// The most memory for terms.
+const MAX_BYTES: usize = 400 << 20;
+/// How much of that takes a unit of work to make.
+const BYTES_PER_WORK: usize = 6;
 /// The work between two questions to the caller.
 const WORK_PER_POLL: u64 = 1 << 18;
 /// The work between two reports of the solver.
@@ -31,7 +31,7 @@ pub struct Work(Rc<Account>);
 
 struct Account {
     spent: Cell<u64>,
-    terms: Cell<usize>,
+    bytes: Cell<usize>,
     next_poll: Cell<u64>,
     end: Cell<Option<Exhausted>>,
     should_stop: Box<dyn Fn() -> bool>,
@@ -42,7 +42,7 @@ impl Work {
     pub fn new(should_stop: impl Fn() -> bool + 'static) -> Work {
         Work(Rc::new(Account {
             spent: Cell::new(0),
-            terms: Cell::new(0),
+            bytes: Cell::new(0),
             next_poll: Cell::new(0),
             end: Cell::new(None),
             should_stop: Box::new(should_stop),
@@ -58,7 +58,7 @@ impl Work {
         account.spent.set(self.spent() + amount);
         while account.end.get().is_none() && self.spent() >= account.next_poll.get() {
             account.next_poll.set(account.next_poll.get() + WORK_PER_POLL);
-            let is_overworked = self.spent() > MAX_WORK || account.terms.get() > MAX_TERMS;
+            let is_overworked = self.spent() > MAX_WORK || account.bytes.get() > MAX_BYTES;
             let end = if is_overworked {
                 Some(Exhausted::Work)
             } else {
@@ -71,8 +71,8 @@ impl Work {
 
     /// Spends `amount`, and pays for the terms that were made since the last time.
     pub fn spend_on(&self, terms: &Terms, amount: u64) -> Result<(), Exhausted> {
-        let new = terms.count().saturating_sub(self.0.terms.replace(terms.count()));
-        self.spend(amount + new as u64 * WORK_PER_TERM)
+        let new = terms.bytes().saturating_sub(self.0.bytes.replace(terms.bytes()));
+        self.spend(amount + (new / BYTES_PER_WORK) as u64)
     }
 
     /// Runs `solve` with at most `limit` of the work.

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use cerisier_asm::{Diagnostic, idle_contracts};
 use cerisier_check::Flaw;
 use cerisier_image::Image;
-use cerisier_infer::{Failure as Inferred, Inference};
+use cerisier_infer::{Failure as Inferred, Inference, is_from_library};
 
 use crate::behaviour::Behaviour;
 use crate::certificate::Certificate;
@@ -99,9 +99,16 @@ impl Proof<'_> {
         }
     }
 
-    /// The hints that fail, and so are not used.
+    /// The hints that fail, and so are not used. If all contracts are proved before each hint is judged, it says so too.
     pub fn failed_hints(&self) -> Vec<Diagnostic> {
-        self.inferred().map_or(Vec::new(), |report| report.failed_hints(self.is_complete()))
+        let mut failed = self.inferred().map_or(Vec::new(), |report| report.failed_hints(self.is_complete()));
+        let is_cut_short = self.results.inference.as_ref().is_none_or(|inference| inference.is_cut_short);
+        let own = self.image.hints().iter().find(|hint| !is_from_library(self.image, hint));
+        if let Some(hint) = own.filter(|_| is_cut_short && self.is_complete()) {
+            let warning = Diagnostic::warning("the work ended before each hint was judged").at(hint.span, "");
+            failed.push(warning.note("the contracts are proved without them"));
+        }
+        failed
     }
 
     fn inferred(&self) -> Option<InferenceReport<'_>> {

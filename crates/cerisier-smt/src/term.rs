@@ -45,6 +45,7 @@ pub struct Terms<'t> {
     index: RefCell<FxHashMap<&'t Node<'t>, Term<'t>>>,
     signatures: Arena<Signature>,
     functions: Cell<u32>,
+    size: Cell<usize>,
 }
 
 /// A formula or an integer term. Terms are ordered by age, so each comes after its parts.
@@ -115,6 +116,11 @@ impl<'t> Terms<'t> {
         self.index.borrow().len()
     }
 
+    /// About how many bytes they take.
+    pub fn bytes(&self) -> usize {
+        self.size.get()
+    }
+
     /// A constant.
     pub fn constant(&'t self, value: Value) -> Term<'t> {
         match value {
@@ -170,6 +176,7 @@ impl<'t> Terms<'t> {
             return known;
         }
         let (id, sort, free) = (index.len() as u32, node.sort(), node.free_variables());
+        self.size.set(self.size.get() + size_of::<Entry>() + node.bytes());
         let entry = &*self.entries.alloc(Entry { node, id, sort, free, terms: self });
         index.insert(&entry.node, Term(entry));
         Term(entry)
@@ -222,6 +229,18 @@ impl<'t> Node<'t> {
             Node::Linear(sum) | Node::AtMostZero(sum) | Node::IsZero(sum) => ([None; 3], &[], &sum.parts),
         };
         few.into_iter().flatten().chain(many.iter().copied()).chain(weighted.iter().map(|(part, _)| *part))
+    }
+
+    /// What it takes beyond its own size.
+    fn bytes(&self) -> usize {
+        let long = |int: &Int| size_of_val(int.as_sign_words().1);
+        match self {
+            Node::Linear(sum) | Node::AtMostZero(sum) | Node::IsZero(sum) => {
+                long(&sum.constant)
+                    + sum.parts.iter().map(|part| size_of_val(part) + long(&part.1)).sum::<usize>()
+            }
+            _ => self.parts().count() * size_of::<Term>(),
+        }
     }
 
     fn sort(&self) -> Sort {

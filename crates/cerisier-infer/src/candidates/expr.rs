@@ -131,6 +131,10 @@ impl Expr {
         self.binary(Operator::Lt, other)
     }
 
+    pub fn times(&self, factor: i64) -> Expr {
+        if factor == 1 { self.clone() } else { self.binary(Operator::Mul, factor) }
+    }
+
     pub fn implies(&self, then: Expr) -> Expr {
         of(Term::Implies, [self.clone(), then])
     }

@@ -119,7 +119,10 @@ impl Guesses<'_, '_> {
                     .filter_map(Word::as_cap)
                     .filter(|cap| range.contains(&cap.base));
                 let mut facts = self.of_sealed(known.collect(), otype.clone());
-                facts.extend(doors.iter().cloned().chain(self.predicates(value, key, &otype)));
+                facts.extend(doors.iter().cloned());
+                for predicate in self.predicates(value, key, &otype) {
+                    self.restate(None, forall_sealed(set, value, predicate));
+                }
                 self.guess_all(facts.into_iter().map(|fact| forall_sealed(set, value, fact)));
             }
         }

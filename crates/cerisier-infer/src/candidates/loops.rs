@@ -2,166 +2,200 @@
 
 use std::collections::BTreeSet;
 
-use cerisier_image::{Contract, Hint};
+use cerisier_image::{self as image, Condition, Contract};
 use cerisier_isa::Reg;
-use cerisier_logic::{Moment, Place, State, Word};
-use cerisier_smt::{Node, Term};
+use cerisier_logic::{Moment, Place, State};
+use cerisier_smt::{Linear, Node, Term};
 use rustc_hash::FxHashSet;
 
-use super::expr::{Expr, any};
-use super::{Candidate, Guesses, bounds_near};
+use super::expr::{Expr, data};
+use super::{Guesses, bounds_near};
 use crate::scout::Explored;
 
 /// The most values that a loop changes, and that it leaves alone, which are compared.
 const MAX_MOVING: usize = 6;
-const MAX_STILL: usize = 10;
-/// The most facts about memory that are also tried at the head of a loop.
+const MAX_STILL: usize = 8;
+/// The most guesses about memory that are also tried at the head of a loop.
 const MAX_CARRIED: usize = 600;
+
+/// The states around the head of a loop.
+struct Loop<'a, 't> {
+    explored: &'a Explored<'t>,
+    first: &'a State<'t>,
+    head: &'a State<'t>,
+    laps: Vec<&'a State<'t>>,
+    /// The unknowns that make a difference to the task.
+    used: &'a FxHashSet<Term<'t>>,
+}
 
 /// An integer that a register holds.
 struct Quantity<'t> {
     expr: Expr,
-    /// Its value when the loop is entered.
+    /// Its value when the loop is entered, and at the start of any round.
     first: Term<'t>,
+    head: Term<'t>,
+    /// What some round adds to it, if that is a constant.
+    step: Option<i64>,
 }
 
-impl<'t> Guesses<'_, 't> {
-    /// The first so many of the guesses so far are about memory.
-    pub(super) fn loops(&mut self, of_memory: usize) {
-        let (mut carried, mut seen) = (BTreeSet::new(), Vec::<(u32, Expr)>::new());
+impl Guesses<'_, '_> {
+    pub(super) fn loops(&mut self) {
+        let (between_calls, mut carried, mut seen) = (self.all.len(), BTreeSet::new(), FxHashSet::default());
         for explored in self.tasks {
-            let mut used = None;
-            for site in &explored.task.sites {
+            let (sites, mut used) = (&explored.task.sites, None);
+            for (index, site) in sites.iter().enumerate() {
                 let (Moment::Head(first), Some(Place::At(pc))) = (&site.moment, site.place) else { continue };
-                let used = used.get_or_insert_with(|| unknowns(explored));
-                for fact in self.of_registers(explored, first, &site.state, used) {
-                    if !seen.iter().any(|(at, known)| *at == pc.addr && *known == fact) {
-                        seen.push((pc.addr, fact.clone()));
+                let laps =
+                    sites.iter().filter(|lap| matches!(lap.moment, Moment::Lap(head) if head == index));
+                let (laps, used) =
+                    (laps.map(|lap| &lap.state).collect(), used.get_or_insert_with(|| unknowns(explored)));
+                for fact in (Loop { explored, first, head: &site.state, laps, used }).facts() {
+                    if seen.insert((pc.addr, fact.clone().condition().map(|condition| condition.text(None))))
+                    {
                         self.add(Some(pc.addr), fact, None);
                     }
                 }
                 let forgets =
                     !site.state.memory().is_same(first.memory()) || site.state.has_sealed_since(first);
                 if forgets && carried.insert(pc.addr) {
-                    self.carry(pc.addr, of_memory);
+                    self.carry(pc.addr, between_calls);
                 }
             }
         }
     }
 
-    /// Tries at `head` what holds between calls.
-    fn carry(&mut self, head: u32, of_memory: usize) {
-        let reads_memory = |hint: &&Hint| {
-            hint.at.is_none()
-                && hint.condition.terms().iter().any(|term| {
-                    matches!(term, cerisier_image::Term::Mem | cerisier_image::Term::ForallSealed(..))
-                })
-        };
-        let guessed =
-            self.all[of_memory..].iter().chain(&self.all[..of_memory]).map(|candidate| &candidate.hint);
-        let hints = self.image.hints().iter().map(|clause| &clause.item).chain(guessed).filter(reads_memory);
-        let stable = self.image.contracts.iter().filter_map(|clause| match &clause.item {
-            Contract::Stable { identity: None, condition } => Some(Expr::rewritten(condition, |_| None)),
-            Contract::Stable { identity: Some(identity), condition } => {
-                let data = super::expr::data(identity);
-                let of_data = Expr::rewritten(condition, |term| {
-                    (*term == cerisier_image::Term::It).then(|| data.clone())
-                });
-                Some(data.differs(0).implies(of_data))
-            }
-            _ => None,
-        });
-        let conditions = stable.filter_map(Expr::condition).chain(hints.map(|hint| hint.condition.clone()));
-        let carried: Vec<_> = conditions
-            .take(MAX_CARRIED)
-            .map(|condition| Candidate { hint: Hint::new(Some(head), condition), guards: None })
-            .collect();
-        self.all.extend(carried);
-    }
-
-    fn of_registers(
-        &self,
-        explored: &Explored<'t>,
-        first: &State<'t>,
-        head: &State<'t>,
-        used: &FxHashSet<Term<'t>>,
-    ) -> Vec<Expr> {
-        let (mut facts, mut moving, mut still) = (Vec::new(), Vec::new(), Vec::new());
-        let read: FxHashSet<Reg> = explored
-            .events
-            .iter()
-            .filter_map(|event| event.step.as_ref())
-            .flat_map(|(_, instr)| instr.reads())
-            .collect();
-        for reg in Reg::general() {
-            let (before, word, expr) = (first.register(reg), head.register(reg), Expr::from(reg));
-            let is_live = word
-                .fields()
+    /// Tries at `head` what holds between calls, with the first so many guesses.
+    fn carry(&mut self, head: u32, guesses: usize) {
+        let copy = |condition: &Condition| Expr::rewritten(condition, |_| None);
+        let may_change = |condition: &Condition| {
+            condition
+                .terms()
                 .iter()
-                .zip(before.fields())
-                .any(|(now, then)| *now != then && used.contains(now));
-            if is_live {
-                moving.extend(quantities(reg, before, word, true));
-                if word.is_int != before.is_int {
-                    facts.extend([expr.is_int(), expr.is_safe()]);
-                    facts.extend(any(before.as_known().map(|known| expr.equals(&known) | expr.is_safe())));
-                } else if word.base != before.base || word.end != before.end {
-                    facts.push(expr.is_safe());
+                .any(|term| matches!(term, image::Term::Mem | image::Term::ForallSealed(..)))
+        };
+        for clause in &self.image.contracts {
+            match &clause.item {
+                Contract::Stable { identity: None, condition } => self.restate(Some(head), copy(condition)),
+                Contract::Stable { identity: Some(identity), condition } => {
+                    let of_data =
+                        Expr::rewritten(condition, |term| (*term == image::Term::It).then(|| data(identity)));
+                    self.restate(Some(head), data(identity).differs(0).implies(of_data));
                 }
-            }
-            if read.contains(&reg) && (is_live || word == before) {
-                still.extend(
-                    quantities(reg, before, word, false)
-                        .into_iter()
-                        .filter(|quantity| quantity.first.as_int().is_none()),
-                );
+                _ => {}
             }
         }
+        let written = self.image.hints().iter().map(|clause| (&clause.item, false));
+        let guessed = self.all[..guesses].iter().map(|guess| (&guess.hint, guess.is_template));
+        let carried =
+            written.chain(guessed).filter(|(hint, _)| hint.at.is_none() && may_change(&hint.condition));
+        let carried: Vec<_> = carried
+            .take(MAX_CARRIED)
+            .map(|(hint, is_template)| (copy(&hint.condition), is_template))
+            .collect();
+        for (fact, is_template) in carried {
+            if is_template { self.add(Some(head), fact, None) } else { self.restate(Some(head), fact) }
+        }
+    }
+}
+
+impl<'t> Loop<'_, 't> {
+    fn facts(&self) -> Vec<Expr> {
+        let (mut facts, mut moving, mut still) = (Vec::new(), Vec::new(), Vec::new());
+        for reg in Reg::general() {
+            let (first, head, word) = (self.first.register(reg), self.head.register(reg), Expr::from(reg));
+            let mut pairs = head.fields().into_iter().zip(first.fields());
+            let is_live = pairs.any(|(now, then)| now != then && self.used.contains(&now));
+            if is_live && head.is_int != first.is_int {
+                facts.push(word.is_int());
+                facts.extend(first.as_known().map(|known| word.equals(&known) | word.is_safe()));
+            }
+            facts.extend(
+                (is_live && !head.is_int.is_true() && head.end.as_int().is_none()).then(|| word.is_safe()),
+            );
+            for quantity in self.quantities(reg) {
+                let is_bound = is_live && (quantity.head == head.base || quantity.head == head.end);
+                match quantity.head == quantity.first {
+                    false => moving.extend(is_live.then_some(quantity)),
+                    true if quantity.head.as_int().is_some() => {}
+                    true => still.extend((is_bound || self.is_compared(quantity.head)).then_some(quantity)),
+                }
+            }
+        }
+        // Counters and pointers come first, and then what is compared.
+        moving.sort_by_key(|quantity| (quantity.step.is_none(), !self.is_compared(quantity.head)));
         moving.truncate(MAX_MOVING);
         still.truncate(MAX_STILL);
-        let known = |term: Term| term.as_int().and_then(|int| i64::try_from(int).ok());
-        for (index, Quantity { expr, first }) in moving.iter().enumerate() {
-            let bounds = bounds_near(explored.constants.iter().copied()).into_iter().chain(known(*first));
-            facts.extend(bounds.flat_map(|bound| [expr.at_least(bound), expr.at_most(bound)]));
-            facts.extend(known(*first).map(|first| ((expr.clone() - first) % 2).equals(0)));
+        for (index, quantity) in moving.iter().enumerate() {
+            facts.extend(self.bounds(quantity));
             for other in moving[..index].iter().chain(&still) {
-                facts.extend([
-                    expr.at_most(&other.expr),
-                    expr.below(&other.expr),
-                    other.expr.at_most(expr),
-                    other.expr.below(expr),
-                ]);
+                let (x, y) = (&quantity.expr, &other.expr);
+                facts.extend([x.at_most(y), x.below(y), y.at_most(x), y.below(x)]);
             }
-            for other in &moving[..index] {
-                for (both, start) in [
-                    (expr.clone() + &other.expr, *first + other.first),
-                    (expr.clone() - &other.expr, *first - other.first),
-                ] {
-                    facts.extend(known(start).map(|start| both.equals(start)));
-                    let offsets = still
-                        .iter()
-                        .filter_map(|still| Some(still.expr.clone() + known(start - still.first)?));
-                    facts.extend(offsets.map(|start| both.equals(start)));
-                }
+            facts.extend(moving[..index].iter().flat_map(|other| self.in_step(quantity, other, &still)));
+        }
+        facts
+    }
+
+    fn bounds(&self, Quantity { expr, first, step, .. }: &Quantity<'t>) -> Vec<Expr> {
+        let bounds = bounds_near(self.explored.constants.iter().copied()).into_iter().chain(known(*first));
+        let mut facts: Vec<_> =
+            bounds.flat_map(|bound| [expr.at_least(bound), expr.at_most(bound)]).collect();
+        let stride = step.map(i64::saturating_abs).filter(|&stride| stride > 1).zip(known(*first));
+        facts.extend(stride.map(|(stride, first)| ((expr.clone() - first) % stride).equals(0)));
+        facts
+    }
+
+    /// That two quantities keep a weighted difference, which is a constant, or one of `still` plus a constant.
+    fn in_step(&self, x: &Quantity<'t>, y: &Quantity<'t>, still: &[Quantity<'t>]) -> Vec<Expr> {
+        let of_steps =
+            x.step.zip(y.step).filter(|(x, y)| x.checked_rem(*y) == Some(0)).map(|(x, y)| (1, x / y));
+        let of_steps = of_steps.or(x
+            .step
+            .zip(y.step)
+            .filter(|(x, y)| y.checked_rem(*x) == Some(0))
+            .map(|(x, y)| (y / x, 1)));
+        let mut facts = Vec::new();
+        for (own, others) in BTreeSet::from_iter([(1, 1), (1, -1)].into_iter().chain(of_steps)) {
+            let (both, start) =
+                (x.expr.times(own) - y.expr.times(others), x.first.times(own) - y.first.times(others));
+            facts.extend(known(start).map(|start| both.equals(start)));
+            for (still, sign) in still.iter().flat_map(|still| [(still, 1), (still, -1)]) {
+                facts.extend(
+                    known(start - still.first.times(sign))
+                        .map(|offset| both.equals(still.expr.times(sign) + offset)),
+                );
             }
         }
         facts
     }
+
+    /// A word whose kind the loop changes is taken to be an integer if some round leaves one, and else a capability.
+    fn quantities(&self, reg: Reg) -> Vec<Quantity<'t>> {
+        let (first, head, word) = (self.first.register(reg), self.head.register(reg), Expr::from(reg));
+        let step = self
+            .laps
+            .iter()
+            .find_map(|lap| known(lap.register(reg).addr - head.addr).filter(|&step| step != 0));
+        let states = || self.laps.iter().chain([&self.first]).map(|state| state.register(reg).is_int);
+        let is_int =
+            states().any(Term::is_true) || self.is_compared(head.addr) && !states().any(Term::is_false);
+        let as_int =
+            is_int.then(|| Quantity { expr: word.clone(), first: first.addr, head: head.addr, step });
+        let fields = [
+            Quantity { expr: word.addr(), first: first.addr, head: head.addr, step },
+            Quantity { expr: word.base(), first: first.base, head: head.base, step: None },
+            Quantity { expr: word.end(), first: first.end, head: head.end, step: None },
+        ];
+        as_int.into_iter().chain(fields.into_iter().filter(|_| !states().any(Term::is_true))).collect()
+    }
+
+    fn is_compared(&self, value: Term<'t>) -> bool {
+        Linear::of([(value, 1.into())]).parts.iter().any(|(part, _)| self.explored.compared.contains(part))
+    }
 }
 
-/// The integers of a register that a loop changes, or else those that it leaves alone.
-fn quantities<'t>(reg: Reg, first: Word<'t>, head: Word<'t>, are_moving: bool) -> Vec<Quantity<'t>> {
-    let expr = Expr::from(reg);
-    let as_int = (!first.is_int.is_false()).then(|| (expr.clone(), first.addr, head.addr));
-    let fields = [
-        (expr.addr(), first.addr, head.addr),
-        (expr.base(), first.base, head.base),
-        (expr.end(), first.end, head.end),
-    ];
-    let all = as_int.into_iter().chain(fields.into_iter().filter(|_| !first.is_int.is_true()));
-    all.filter(|(_, first, head)| (first != head) == are_moving)
-        .map(|(expr, first, _)| Quantity { expr, first })
-        .collect()
+fn known(term: Term) -> Option<i64> {
+    term.as_int().and_then(|int| int.try_into().ok())
 }
 
 /// The unknowns that make a difference to a task.

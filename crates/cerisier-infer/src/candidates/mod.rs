@@ -23,6 +23,8 @@ pub struct Candidate {
     pub hint: Hint,
     /// What it keeps from the adversary, if that is all it says. How it fails then explains what fails later.
     pub guards: Option<Guarded>,
+    /// Whether it is from a template, and not from a condition of the program's.
+    pub is_template: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -47,12 +49,11 @@ pub fn candidates<'t>(program: &Program<'t>, survey: &Survey, tasks: &[Explored<
     guesses.floored();
     guesses.cells();
     guesses.arrays();
-    let of_memory = guesses.all.len();
     guesses.regions();
     guesses.keys();
     guesses.enclaves();
     guesses.closures();
-    guesses.loops(of_memory);
+    guesses.loops();
     guesses.all
 }
 
@@ -66,8 +67,17 @@ impl Guesses<'_, '_> {
     }
 
     fn add(&mut self, at: Option<u32>, fact: Expr, guards: Option<Guarded>) {
-        self.all
-            .extend(fact.condition().map(|condition| Candidate { hint: Hint::new(at, condition), guards }));
+        self.all.extend(fact.condition().map(|condition| Candidate {
+            hint: Hint::new(at, condition),
+            guards,
+            is_template: true,
+        }));
+    }
+
+    /// Adds what is made of a condition of the program's.
+    fn restate(&mut self, at: Option<u32>, fact: Expr) {
+        let hint = fact.condition().map(|condition| Hint::new(at, condition));
+        self.all.extend(hint.map(|hint| Candidate { hint, guards: None, is_template: false }));
     }
 
     /// `%` keeps the sign of what it divides, but a hint about a ring mostly means it as `mod` does.
@@ -77,7 +87,7 @@ impl Guesses<'_, '_> {
             if condition.terms().iter().any(is_remainder) {
                 let floored =
                     |term: &Term| is_remainder(term).then(|| Expr::term(Term::Binary(Operator::Mod)));
-                self.add(*at, Expr::rewritten(condition, floored), None);
+                self.restate(*at, Expr::rewritten(condition, floored));
             }
         }
     }

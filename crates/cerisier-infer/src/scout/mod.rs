@@ -12,8 +12,10 @@ use std::collections::BTreeSet;
 use std::rc::Rc;
 
 use cerisier_isa::{self as isa, Instr, Operand, Perm, Reg};
-use cerisier_logic::{Abandoned, Checker, Frame, Gift, Guide, Place, Start, State, Stop, Taken, Task, Word};
-use cerisier_smt::Term;
+use cerisier_logic::{
+    Abandoned, Checker, Frame, Gift, Guide, Place, Start, State, Stop, Taken, Task, Word, solver_int,
+};
+use cerisier_smt::{Int, Linear, Term};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 pub use self::leaves::bounds;
@@ -39,6 +41,8 @@ pub struct Explored<'t> {
     pub cells: BTreeSet<u32>,
     /// The constants that it compares with, or divides by.
     pub constants: BTreeSet<i64>,
+    /// The unknown parts of what it compares.
+    pub compared: FxHashSet<Term<'t>>,
     /// The jumps whose gifts the survey has not been told of, since they may never leave trusted code.
     pub doubtful: Vec<Place>,
     /// How many entries were known when it was first explored to its end.
@@ -82,6 +86,7 @@ struct Scout<'a, 't> {
     visits: Vec<(Term<'t>, u32, bool)>,
     launches: Vec<(Term<'t>, usize)>,
     seals: Vec<(Term<'t>, usize, bool)>,
+    compared: FxHashSet<Term<'t>>,
     doubtful: Vec<Place>,
     laps: FxHashMap<Stop, Visits<'t>>,
     /// The stops that some step has gone back to.
@@ -111,6 +116,7 @@ pub fn explore<'t>(
             visits: Vec::new(),
             launches: Vec::new(),
             seals: Vec::new(),
+            compared: FxHashSet::default(),
             doubtful: Vec::new(),
             laps: FxHashMap::default(),
             returned_to: FxHashSet::default(),
@@ -123,7 +129,17 @@ pub fn explore<'t>(
         };
         let task = checker.explore(start, &mut scout);
         let Scout {
-            events, cells, constants, visits, launches, seals, doubtful, is_stale, exhausted, ..
+            events,
+            cells,
+            constants,
+            visits,
+            launches,
+            seals,
+            compared,
+            doubtful,
+            is_stale,
+            exhausted,
+            ..
         } = scout;
         exhausted.map_or(work.spend_on(checker.rest().program().terms, WORK_PER_STEP), Err)?;
         if let Some(task) = task.ok().filter(|task| !is_stale && !loops::widen(&mut survey.frames, task)) {
@@ -137,6 +153,7 @@ pub fn explore<'t>(
                 visits,
                 launches,
                 seals,
+                compared,
                 doubtful,
             });
         }
@@ -145,9 +162,7 @@ pub fn explore<'t>(
 
 impl<'t> Guide<'t> for Scout<'_, 't> {
     fn stops(&mut self, step: Option<Taken<'_, 't>>, state: &State<'t>) -> Result<Vec<Stop>, Abandoned> {
-        let written = step.and_then(|step| step.instr.overwrites()).map(|reg| state.register(reg).addr);
-        let bytes = written.and_then(Term::as_int).map_or(0, |int| int.as_sign_words().1.len() as u64 * 8);
-        let paid = self.work.spend_on(state.program().terms, WORK_PER_STEP + bytes);
+        let paid = self.work.spend_on(state.program().terms, WORK_PER_STEP);
         self.exhausted = paid.err().or((self.events.len() >= MAX_STEPS).then_some(Exhausted::Work));
         if self.is_stale || self.exhausted.is_some() {
             return Err(Abandoned);
@@ -238,13 +253,20 @@ impl<'t> Scout<'_, 't> {
             | Instr::Sub(_, ref x, ref y)
             | Instr::Mod(_, ref x, ref y)
             | Instr::Rem(_, ref x, ref y) => {
-                let known = [x, y].map(|operand| match operand {
-                    Operand::Imm(int) => int.to_i64(),
-                    Operand::Reg(reg) => word(*reg).addr.as_int().and_then(|int| int.try_into().ok()),
+                let values = [x, y].map(|operand| match operand {
+                    Operand::Imm(int) => after.program().terms.int(solver_int(int)),
+                    Operand::Reg(reg) => word(*reg).addr,
                 });
+                let known = values.map(|value| value.as_int().and_then(|int| int.try_into().ok()));
                 if let [Some(constant), None] | [None, Some(constant)] = known {
                     self.constants.insert(constant);
                 }
+                self.compared.extend(
+                    values
+                        .into_iter()
+                        .flat_map(|value| Linear::of([(value, 1.into())]).parts)
+                        .map(|(part, _)| part),
+                );
             }
             _ => {}
         }
@@ -305,6 +327,13 @@ impl<'t> Scout<'_, 't> {
     }
 
     fn note_slot(&mut self, cap: Word<'t>) {
+        // The bounds of a capability check an index as a comparison does.
+        if let (Some(range), Linear { constant, parts }) = (bounds(cap), Linear::of([(cap.addr, 1.into())]))
+            && let [(_, weight)] = &parts[..]
+        {
+            let limits = [range.start, range.end].map(|bound| (Int::from(bound) - &constant) / weight);
+            self.constants.extend(limits.iter().filter_map(|limit| i64::try_from(limit).ok()));
+        }
         if let Some(offset) =
             (cap.addr - cap.base).as_u32().filter(|_| cap.base.as_int().is_none() && !self.is_theirs(cap))
         {

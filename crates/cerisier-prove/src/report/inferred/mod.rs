@@ -22,6 +22,24 @@ pub struct InferenceReport<'a> {
     inference: &'a Inference,
 }
 
+/// What is not proved, with its place.
+#[derive(Clone, Copy)]
+enum Statement {
+    Contract(Option<Span>),
+    Hint(Option<Span>),
+}
+
+impl Statement {
+    /// An editor shows a message at its first place. A contract has its verdict on its own line already.
+    fn mark(self, message: Diagnostic, culprit: Option<Span>, what: &str) -> Diagnostic {
+        match (self, culprit) {
+            (Statement::Contract(own) | Statement::Hint(own), None) => message.at(own, ""),
+            (Statement::Contract(own), culprit) => message.at(culprit, what).at(own, "the contract"),
+            (Statement::Hint(own), culprit) => message.at(own, "").at(culprit, what),
+        }
+    }
+}
+
 impl<'a> Deref for InferenceReport<'a> {
     type Target = Locator<'a>;
 
@@ -36,7 +54,7 @@ impl<'a> InferenceReport<'a> {
     }
 
     pub fn obstacle(&self, contract: usize, failure: &Failure) -> Diagnostic {
-        let clause = (self.image.contracts[contract].span, "the contract");
+        let clause = Statement::Contract(self.image.contracts[contract].span);
         self.explained(unproved(self.image, contract), clause, failure)
     }
 
@@ -49,13 +67,13 @@ impl<'a> InferenceReport<'a> {
             .map(|(index, failure)| (&self.image.hints()[*index], failure))
             .collect();
         failed.retain(|(clause, _)| !is_complete || !is_from_library(self.image, clause));
-        failed.sort_by_key(|(_, failure)| order(failure));
+        failed.sort_by_key(|(clause, failure)| (is_from_library(self.image, clause), order(failure)));
         let warnings = failed.into_iter().map(|(clause, failure)| {
             let warning = Diagnostic::warning(format!("cannot prove `{}`, so it is not used", self.hint(clause)));
             let has_remainder = clause.item.condition.terms().contains(&Term::Binary(Operator::Rem));
             let floored = "`%` gives a remainder with the sign of what is divided. The prover also tries this hint with \
                            remainders as `mod` gives them, and uses that if it holds";
-            self.explained(warning, (clause.span, "the hint"), failure).notes(has_remainder.then(|| floored.into()))
+            self.explained(warning, Statement::Hint(clause.span), failure).notes(has_remainder.then(|| floored.into()))
         });
         warnings.collect()
     }
@@ -64,16 +82,11 @@ impl<'a> InferenceReport<'a> {
         written(self.image, clause.span).unwrap_or_else(|| clause.item.directive(Some(&self.names)))
     }
 
-    fn explained(
-        &self,
-        message: Diagnostic,
-        (clause, name): (Option<Span>, &str),
-        failure: &Failure,
-    ) -> Diagnostic {
+    fn explained(&self, message: Diagnostic, statement: Statement, failure: &Failure) -> Diagnostic {
         let (addr, reason) = match failure {
             Failure::Broken { example, leak, order } => {
                 return self
-                    .broken(message, (clause, name), example, leak.as_deref())
+                    .broken(message, statement, example, leak.as_deref())
                     .notes(self.dropped_before(*order));
             }
             Failure::Unmodelled(form) => (None, unmodelled(*form).into()),
@@ -102,27 +115,22 @@ impl<'a> InferenceReport<'a> {
                 (None, "the solver that was asked did not confirm each query of the proof".into())
             }
         };
-        match addr.and_then(|addr| self.span(addr)) {
-            Some(span) => message.at(span, "the prover's work ran out here").at(clause, name),
-            None => message.at(clause, ""),
-        }
-        .note(reason)
+        statement
+            .mark(message, addr.and_then(|addr| self.span(addr)), "the prover's work ran out here")
+            .note(reason)
     }
 
     /// Where the adversary has more than it should, how it got that is the story.
     fn broken(
         &self,
         message: Diagnostic,
-        (clause, name): (Option<Span>, &str),
+        statement: Statement,
         example: &Counterexample,
         leak: Option<&Counterexample>,
     ) -> Diagnostic {
         let told = leak.unwrap_or(example);
         let what = if leak.is_some() { self.leaked(example) } else { self.fault(example) };
-        let message = match self.culprit(told) {
-            Some(span) if Some(span) != clause => message.at(span, what.clone()).at(clause, name),
-            _ => message.at(clause, ""),
-        };
+        let message = statement.mark(message, self.culprit(told), &what);
         let ending = match leak {
             Some(leak) => format!("{what}{}", self.holdings(leak)),
             None => format!("{what}{}", self.witnesses(example)),
@@ -137,17 +145,24 @@ impl<'a> InferenceReport<'a> {
         message.note(self.story(told, &ending)).notes((!is_certain).then(|| advice.into()))
     }
 
-    /// The hints that had failed by the time of the failure with this `order`, and so could not help.
+    /// The first of the user's hints, or else of the contracts, that had failed by the time of the failure with this `order`.
     fn dropped_before(&self, before: usize) -> Option<String> {
-        let earlier = self.inference.failed_hints.iter().filter(|(_, failure)| order(failure) < before);
-        let (index, _) = earlier.min_by_key(|(_, failure)| order(failure))?;
-        let clause = &self.image.hints()[*index];
-        let position = clause.span.and_then(|span| self.image.debug.sources.position(span));
-        let hint = position.map_or_else(
-            || format!("`{}`", self.hint(clause)),
-            |at| format!("the hint at {}:{}", at.file.name(), at.line),
-        );
-        Some(format!("{hint} failed first, and was not used here. Start with that"))
+        let first = |failures: &mut dyn Iterator<Item = (usize, &Failure)>| {
+            let earlier = failures.filter(|(_, failure)| order(failure) < before);
+            earlier.min_by_key(|(_, failure)| order(failure)).map(|(index, _)| index)
+        };
+        let (hints, failed) = (self.image.hints(), self.inference.failed_hints.iter());
+        let mut own = failed
+            .filter(|(index, _)| !is_from_library(self.image, &hints[*index]))
+            .map(|(index, it)| (*index, it));
+        if let Some(index) = first(&mut own) {
+            let position = hints[index].span.and_then(|span| self.image.debug.sources.position(span));
+            let at = position.map(|at| format!("the hint at {}:{}", at.file.name(), at.line));
+            let hint = at.unwrap_or_else(|| format!("`{}`", self.hint(&hints[index])));
+            return Some(format!("{hint} failed first, and was not used here. Start with that"));
+        }
+        let contract = first(&mut self.inference.failures.iter().map(|(index, failure)| (*index, failure)))?;
+        Some(format!("`{}` failed first, and was not assumed here", directive(self.image, contract)))
     }
 
     /// The condition of what `example` breaks, if that is the program's.

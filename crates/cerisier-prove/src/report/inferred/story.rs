@@ -45,6 +45,14 @@ impl InferenceReport<'_> {
         }
     }
 
+    /// The labels of the sample adversary say nothing of another's memory.
+    fn cell(&self, addr: u32) -> String {
+        match self.image.adversary.iter().any(|clause| clause.item.code().contains(&addr)) {
+            true => format!("mem[{addr}]"),
+            false => self.names.cell(addr).to_string(),
+        }
+    }
+
     fn enclave(&self, index: usize) -> &str {
         &self.inference.enclaves[index].name
     }
@@ -61,7 +69,7 @@ impl InferenceReport<'_> {
         let more = cells.len().checked_sub(MAX_CELLS + 1).map(|more| format!("and {} more", more + 1));
         let lines = cells.take(MAX_CELLS).map(|(addr, word)| {
             let reach = if example.readable.contains(addr) { ", in the adversary's reach" } else { "" };
-            format!("{} = {}{reach}", self.names.cell(*addr), self.names.word(word))
+            format!("{} = {}{reach}", self.cell(*addr), self.names.word(word))
         });
         lines.chain(more).collect()
     }
@@ -80,7 +88,7 @@ impl InferenceReport<'_> {
                 }
                 Happening::Store(site, addr, word) => {
                     let at = site.map_or(String::new(), |site| format!(" at {}", self.place(site)));
-                    lines.push(format!("{} := {}{at}", self.names.cell(*addr), self.names.word(word)));
+                    lines.push(format!("{} := {}{at}", self.cell(*addr), self.names.word(word)));
                 }
                 Happening::Rounds(head, registers, cells) => {
                     let state = [self.registers(registers), self.cells(cells.iter(), example)].concat();
@@ -104,6 +112,10 @@ impl InferenceReport<'_> {
 
     /// The line at which it goes wrong.
     pub(super) fn culprit(&self, example: &Counterexample) -> Option<Span> {
+        // An `%assert` or a `%hint at` is its own line.
+        if example.when == When::Before && self.condition(example).is_some() {
+            return None;
+        }
         let jumps = example
             .path
             .iter()
@@ -116,8 +128,8 @@ impl InferenceReport<'_> {
         let Subject::Duty(duty) = example.subject else {
             return match example.when {
                 When::Boot => "it is false at boot",
-                When::Before => "it is false on coming here",
-                When::Again => "it is false on coming back here",
+                When::Before => "it is false",
+                When::Again => "it is false when the loop comes back here",
                 When::After => "it is false after this step",
                 When::Leaving if example.site.is_none() => "it is false after this step",
                 When::Leaving => "it is false when control leaves here",
@@ -146,9 +158,16 @@ impl InferenceReport<'_> {
             Duty::Bystanders => {
                 "the adversary gets a key, and what is sealed under that is not known to be safe".into()
             }
-            Duty::Memory => "the adversary can read a word that is not known to be safe".into(),
+            Duty::Memory => {
+                let stored =
+                    example.path.iter().rev().find_map(|it| {
+                        if let Happening::Store(_, addr, _) = it { Some(*addr) } else { None }
+                    });
+                let cell = witness.or(stored).map_or("a word".into(), |addr| self.cell(addr));
+                format!("the adversary can read {cell}, which is not known to be safe")
+            }
             Duty::Constants => {
-                let cell = witness.map_or("a word".into(), |addr| self.names.cell(addr).to_string());
+                let cell = witness.map_or("a word".into(), |addr| self.cell(addr));
                 format!(
                     "the adversary gets to write {cell}, which is code or is taken to be constant{}",
                     self.holdings(example)
@@ -161,7 +180,7 @@ impl InferenceReport<'_> {
     /// What the adversary must have got, to do what it does in `example`.
     pub(super) fn leaked(&self, example: &Counterexample) -> String {
         match example.leaked_cell {
-            Some(addr) => format!("the adversary gets a capability for {}", self.names.cell(addr)),
+            Some(addr) => format!("the adversary gets a capability for {}", self.cell(addr)),
             None => "the adversary gets the key, and can seal anything with it".into(),
         }
     }
@@ -201,7 +220,7 @@ impl InferenceReport<'_> {
                 word.as_int().and_then(|int| int.to_u32()),
             ) {
                 (Some((_, name)), _) => format!("{name} = {}", self.names.word(word)),
-                (None, Some(addr)) => self.names.cell(addr).to_string(),
+                (None, Some(addr)) => self.cell(addr),
                 (None, None) => self.names.word(word).to_string(),
             }
         });
