@@ -19,7 +19,7 @@ mod audit;
 mod contracts;
 mod error;
 
-pub use attack::{Finding, Progress, Search, Summary, Tried};
+pub use attack::{Finding, Lead, Progress, Search, Summary, Tried};
 pub use audit::{Audit, Flaw, Premise, audit};
 pub use contracts::{Evidence, Explanation, Link, Reading, Run, Total, Via, Violation, explain, readings};
 pub use error::Unfit;

@@ -6,7 +6,7 @@
 //!
 //! | Layer | Does |
 //! | --- | --- |
-//! | `base` | Plans, scripts, puzzles, and all the weights |
+//! | `base` | Plans, leads, scripts, puzzles, and all the weights |
 //! | `study` | Learns of the program and of its sample adversary |
 //! | `play` | Plays one plan |
 //! | `breed` | Keeps the plans that reach something new, and varies them, with the solver too |
@@ -30,6 +30,7 @@ use cerisier_isa::Instr;
 use fastrand::Rng;
 use rayon::prelude::*;
 
+pub use self::base::lead::Lead;
 pub use self::compile::finding::Finding;
 pub use self::play::Tried;
 
@@ -38,6 +39,7 @@ use self::base::plan::{Plan, cost};
 use self::base::tuning::{BACKLOG, PATIENCE_PRICE};
 use self::breed::backlog::Backlog;
 use self::breed::corpus::Corpus;
+use self::breed::leads::Leads;
 use self::breed::mutate::{Offspring, vary};
 use self::compile::shrink;
 use self::play::{Outcome, play};
@@ -82,6 +84,7 @@ pub struct Search<'a> {
     seed: u64,
     corpus: Corpus,
     backlog: Backlog,
+    leads: Leads,
     summary: Summary,
     spent_on_loops: u64,
     /// The moves of the latest plan that was compiled.
@@ -100,6 +103,8 @@ pub struct Progress {
     pub reached: usize,
     /// The trusted instructions in all.
     pub instructions: usize,
+    /// Whether it has an adversary, and goes on only in hope of a shorter one.
+    pub has_found: bool,
 }
 
 /// What a search did.
@@ -143,10 +148,17 @@ impl<'a> Search<'a> {
             seed,
             corpus,
             backlog: Backlog::default(),
+            leads: Leads::default(),
             spent_on_loops: 0,
             shortest_plan: usize::MAX,
             summary: Summary { progress, ..Summary::default() },
         })
+    }
+
+    /// Spends half of the runs on `leads`: it makes their calls after the plans that it has, and varies the results.
+    pub fn with_leads(mut self, leads: impl IntoIterator<Item = Lead>) -> Search<'a> {
+        leads.into_iter().for_each(|lead| self.leads.add(lead));
+        self
     }
 
     /// Tries up to `runs` adversaries, until one is found or `should_stop` says so.
@@ -156,9 +168,10 @@ impl<'a> Search<'a> {
         should_stop: &(dyn Fn() -> bool + Sync),
         report: &mut dyn FnMut(Progress),
     ) -> Summary {
-        let Search { target, seed, corpus, backlog, summary, spent_on_loops, shortest_plan } = self;
+        let Search { target, seed, corpus, backlog, leads, summary, spent_on_loops, shortest_plan } = self;
         let target = Target { deadline: Deadline(should_stop), ..target };
-        Search { target, seed, corpus, backlog, summary, spent_on_loops, shortest_plan }.search(runs, report)
+        Search { target, seed, corpus, backlog, leads, summary, spent_on_loops, shortest_plan }
+            .search(runs, report)
     }
 
     fn search(mut self, runs: u64, report: &mut dyn FnMut(Progress)) -> Summary {
@@ -198,8 +211,9 @@ impl<'a> Search<'a> {
             return (play(&self.target, &self.target.sample.plan, None), None);
         }
         let (mut rng, is_patient) = (self.rng(number), number % BATCH < self.patient_runs());
-        let Offspring { plan, deferred } = match waiting {
-            Some(plan) => Offspring { plan: plan.clone(), deferred: None },
+        let given = waiting.cloned().or_else(|| self.leads.plan(&self.target, &self.corpus, &mut rng));
+        let Offspring { plan, deferred } = match given {
+            Some(plan) => Offspring { plan, deferred: None },
             None => vary(&self.target, &self.corpus, is_patient, &mut rng),
         };
         (play(&self.target, &plan, Some(rng)), deferred)
@@ -236,8 +250,10 @@ impl<'a> Search<'a> {
             self.spent_on_loops += 2 * outcome.looped_steps;
             *tried += outcome.tried;
             *exhausted += u64::from(outcome.is_exhausted);
+            self.leads.consider(&outcome);
             self.corpus.consider(outcome);
         }
+        progress.has_found = finding.is_some();
         progress.reached = progress.instructions - self.corpus.unreached.len();
     }
 }

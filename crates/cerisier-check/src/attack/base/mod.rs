@@ -2,6 +2,7 @@
 
 pub mod deadline;
 pub mod feature;
+pub mod lead;
 pub mod plan;
 pub mod puzzle;
 pub mod script;

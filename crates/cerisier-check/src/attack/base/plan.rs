@@ -4,10 +4,12 @@
 //! gives way to the nearest that can, so moves can be added, dropped and reordered freely.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use cerisier_emu::Place;
 use cerisier_isa::{Cap, Instr, Int, MAX_OTYPE, Perm, Reg, Word};
 
+use super::lead::Lead;
 use super::tuning::{HASTY_ROUNDS, ROUNDS_PER_MOVE};
 
 pub type Plan = Vec<Move>;
@@ -18,6 +20,8 @@ pub enum Move {
     Improvise,
     /// The same, but an `einit` of an enclave that it carries.
     Launch,
+    /// The call of a lead, with the words that are most like its own by then.
+    Follow(Arc<Lead>),
     Store {
         addr: u32,
         word: Word,
@@ -94,9 +98,12 @@ impl Move {
         match self {
             Move::Store { word, .. } | Move::Forge(word) => vec![word],
             Move::Call(call) => call.inputs.iter_mut().filter_map(|(_, word)| word.as_mut()).collect(),
-            Move::Improvise | Move::Launch | Move::Init { .. } | Move::Deinit { .. } | Move::Repeat(_) => {
-                Vec::new()
-            }
+            Move::Improvise
+            | Move::Launch
+            | Move::Follow(_)
+            | Move::Init { .. }
+            | Move::Deinit { .. }
+            | Move::Repeat(_) => Vec::new(),
         }
     }
 }

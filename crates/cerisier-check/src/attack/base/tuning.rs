@@ -90,6 +90,22 @@ pub const TWEAK_IMPERSONATED: Odds = Odds(3, 4);
 /// To make an enclave of its own just before or after a genuine one, so that their otypes touch. Else it is made first.
 pub const NEIGHBOUR: Odds = Odds(1, 3);
 
+// Leads.
+
+/// For a run to go to the leads, if there are any.
+pub const LED: Odds = Odds(1, 2);
+weighted! {
+    /// What comes before the call of a lead; or else, to vary a plan that has made it.
+    Approach { Fresh: 1, Sample: 2, Corpus: 3, Vary: 3 }
+}
+pub const MOVES_BEFORE_LEAD: std::ops::Range<usize> = 0..3;
+/// For those moves to pass the integers that the lead finds in trusted memory.
+pub const PASS_STATE: Odds = Odds(1, 2);
+/// To move a lead's buffers to the adversary's own memory, even if it can have them where they are.
+pub const MOVE_BUFFERS: Odds = Odds(1, 3);
+pub const IGNORE_ARGUMENT: Odds = Odds(1, 16);
+pub const IGNORE_CAPABILITY: Odds = Odds(1, 6);
+
 // Loops.
 
 /// Only a *patient* run has long loops. One is earned by this many steps outside loops, and pays for its own steps too.

@@ -2,4 +2,5 @@
 
 pub mod backlog;
 pub mod corpus;
+pub mod leads;
 pub mod mutate;

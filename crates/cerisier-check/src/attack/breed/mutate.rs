@@ -3,7 +3,7 @@
 use cerisier_isa::{Cap, Int, Operator, Perm, Word};
 use fastrand::Rng;
 
-use super::corpus::Corpus;
+use super::corpus::{Corpus, Entry};
 use crate::attack::base::plan::{
     Call, Move, Plan, Repeat, enclave_of, is_long, own_enclave, read_field, with_enclave, write_field,
 };
@@ -43,13 +43,29 @@ pub fn vary(target: &Target, corpus: &Corpus, is_patient: bool, rng: &mut Rng) -
         (_, Parent::Sample) => &corpus.sample,
         (_, Parent::Corpus) => corpus.pick(rng),
     };
+    offspring(target, corpus, parent, is_patient, long.is_some(), rng)
+}
+
+/// Makes a plan from `parent`, with no long loop.
+pub fn vary_entry(target: &Target, corpus: &Corpus, parent: &Entry, rng: &mut Rng) -> Plan {
+    offspring(target, corpus, parent, false, false, rng).plan
+}
+
+fn offspring(
+    target: &Target,
+    corpus: &Corpus,
+    parent: &Entry,
+    is_patient: bool,
+    has_long_parent: bool,
+    rng: &mut Rng,
+) -> Offspring {
     let mut mutator =
         Mutator { target, corpus, comparisons: &parent.comparisons, plan: parent.plan.clone(), rng };
     if !is_patient {
         shorten_loops(&mut mutator.plan);
     }
     let site = match Method::pick(mutator.rng) {
-        _ if is_patient && long.is_none() => mutator.repeat(Rounds::Many).and(None),
+        _ if is_patient && !has_long_parent => mutator.repeat(Rounds::Many).and(None),
         Method::Loop => mutator.repeat(Rounds::Few).and_then(|()| mutator.solve()),
         Method::Unroll => mutator.repeat(Rounds::Unrolled).and_then(|()| mutator.solve()),
         Method::Solve => mutator.solve(),
@@ -82,7 +98,7 @@ enum Rounds {
     Unrolled,
 }
 
-fn shorten_loops(plan: &mut Plan) {
+pub fn shorten_loops(plan: &mut Plan) {
     for step in plan {
         if let Move::Repeat(repeat) = step {
             repeat.rounds = repeat.rounds.min(odds::HASTY_ROUNDS);

@@ -357,7 +357,7 @@ impl<'a> Chooser<'a> {
     }
 
     /// A held word of some kind: as often as not, one of those received last.
-    fn held(&mut self, is_wanted: impl Fn(&Word) -> bool) -> Option<&'a Held> {
+    pub fn held(&mut self, is_wanted: impl Fn(&Word) -> bool) -> Option<&'a Held> {
         let mut wanted: Vec<&Held> = self.vault.held.iter().filter(|held| is_wanted(&held.word)).collect();
         let latest = wanted.iter().map(|held| held.entry).max()?;
         if self.rng.bool() {

@@ -25,6 +25,7 @@ use crate::contracts::{Objection, exposes};
 mod call;
 mod choose;
 mod enclave;
+mod follow;
 mod moment;
 mod observe;
 mod repeat;
@@ -43,6 +44,8 @@ pub struct Outcome {
     pub is_slow: bool,
     /// Whether the deadline ended it.
     pub is_cut: bool,
+    /// Whether it came to the call of a lead.
+    pub is_led: bool,
     /// Empty unless it is a violation.
     pub script: Script,
     pub features: Vec<Feature>,
@@ -104,6 +107,7 @@ struct Player<'a> {
     tried: Tried,
     /// Whether the script ends by holding the word that breaks a contract.
     has_evidence: bool,
+    is_led: bool,
     /// Only for a run that is to make a puzzle.
     shadow: Option<Shadow>,
     /// The steps that this run may take.
@@ -128,6 +132,7 @@ pub fn play(target: &Target, plan: &[Move], rng: Option<Rng>) -> Outcome {
         is_exhausted: matches!(end, Err(End::Exhausted)) && player.budget == target.budget,
         is_slow: matches!(end, Err(End::Exhausted)),
         is_cut: matches!(end, Err(End::Cut)),
+        is_led: player.is_led,
         script: if is_violation { player.vault.script } else { Script::default() },
         features,
         comparisons,
@@ -163,6 +168,7 @@ impl<'a> Player<'a> {
             observer: Observer::default(),
             tried: Tried::default(),
             has_evidence: false,
+            is_led: false,
             shadow: None,
             budget: if is_brief { target.brief_budget() } else { target.budget },
             is_looping: false,
@@ -190,6 +196,11 @@ impl<'a> Player<'a> {
             Move::Launch => {
                 let steps =
                     self.chooser().and_then(|mut chooser| chooser.carried_enclave()).unwrap_or_default();
+                steps.iter().try_for_each(|step| self.make(step))
+            }
+            Move::Follow(lead) => {
+                let steps = self.chooser().and_then(|mut chooser| chooser.follow(lead)).unwrap_or_default();
+                self.is_led |= !steps.is_empty();
                 steps.iter().try_for_each(|step| self.make(step))
             }
             Move::Store { addr, word } => {
