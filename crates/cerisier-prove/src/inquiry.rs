@@ -11,11 +11,12 @@ use std::sync::mpsc::{Sender, channel};
 use std::sync::{Arc, Condvar, Mutex};
 use std::time::{Duration, Instant};
 
-use cerisier_check::{Finding, Search, Summary, Unfit};
+use cerisier_check::{Finding, Summary, Unfit};
 use cerisier_image::Image;
 use cerisier_infer::Referee;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
+use crate::leads::Leads;
 use crate::proof::{Proof, Results};
 use crate::prover::Prover;
 use crate::verdicts::{Cause, Verdicts};
@@ -64,6 +65,7 @@ struct Orders {
     /// The work after which the proof stops.
     allowance: AtomicU64,
     has_proof_failed: (Mutex<bool>, Condvar),
+    leads: Leads,
 }
 
 enum News {
@@ -80,6 +82,8 @@ struct Known {
     progress: Vec<(u64, Results)>,
     has_proof_ended: bool,
     search: Option<Result<Summary, Unfit>>,
+    /// Whether its exploit came from a counterexample.
+    is_led: bool,
     /// The time or a signal, if that has come.
     stop: Option<Cause>,
 }
@@ -152,6 +156,7 @@ impl Inquiry {
             ends_search: AtomicBool::new(false),
             allowance: AtomicU64::new(u64::MAX),
             has_proof_failed: Default::default(),
+            leads: Leads::default(),
         });
         let mut stopped_at = None;
         let mut keep_time = |known: &mut Known| {
@@ -187,7 +192,7 @@ impl Inquiry {
                     }
                 }
                 Ok(News::SearchEnded(search)) => {
-                    known.search = Some(*search);
+                    (known.search, known.is_led) = (Some(*search), orders.leads.have_paid());
                     orders.allowance.store(known.allowance(), Ordering::Relaxed);
                 }
                 Ok(News::Panic(payload)) => {
@@ -232,7 +237,10 @@ impl Inquiry {
             work.set(work.get() + 1);
             orders.ends_proof.load(Ordering::Relaxed) || work.get() > orders.allowance.load(Ordering::Relaxed)
         };
-        let progress = |results: &Results| _ = sender.send(News::Progress(work.get(), results.clone()));
+        let progress = |results: &Results| {
+            _ = sender.send(News::Progress(work.get(), results.clone()));
+            results.inference.iter().for_each(|inference| orders.leads.offer(inference));
+        };
         let prover = Prover::new(&orders.image).keeping_queries(self.keeps_queries);
         let prover = orders.referee.as_deref().map_or(prover, |referee| prover.refereed_by(referee));
         let results = prover.climb(&should_stop, &progress).expect("the program is fit");
@@ -251,7 +259,7 @@ impl Inquiry {
                 .map(|guard| change.wait_timeout_while(guard, head_start, |has_failed| !*has_failed)),
         );
         let should_stop = || orders.ends_search.load(Ordering::Relaxed);
-        Ok(Search::interruptible(&orders.image, 0, &should_stop)?.run(u64::MAX, &should_stop, &mut |_| {}))
+        orders.leads.search(&orders.image, &should_stop)
     }
 }
 
@@ -266,7 +274,11 @@ impl Known {
     fn allowance(&self) -> u64 {
         match &self.search {
             Some(Ok(Summary { finding: Some(_), progress, .. })) => {
-                WORK_BESIDE_A_FLAW + progress.runs / RUNS_PER_WORK
+                // The work that gave the lead is done by then, so it counts.
+                let inferred =
+                    self.progress.iter().find(|(_, results)| self.is_led && results.inference.is_some());
+                (WORK_BESIDE_A_FLAW + progress.runs / RUNS_PER_WORK)
+                    .max(inferred.map_or(0, |(work, _)| *work))
             }
             _ => u64::MAX,
         }

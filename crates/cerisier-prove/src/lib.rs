@@ -27,6 +27,7 @@ mod claim;
 mod engine;
 mod find;
 mod inquiry;
+mod leads;
 mod proof;
 mod prover;
 mod report;
