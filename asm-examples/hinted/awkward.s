@@ -16,6 +16,7 @@
 %invariant mem[assert.flag] == 0
 %private main heap
 %expect halted
+%expect proved
 
 ; An activation record.
 %define PREV 0

@@ -6,12 +6,13 @@ use cerisier_isa::Instr;
 use cerisier_logic::{Moment, Start};
 use cerisier_smt::Term;
 
-use crate::decide::{Decider, Decision};
+use crate::decide::{Decider, Decision, Limits};
 use crate::scout::Explored;
 use crate::work::Work;
 
-/// It takes at most half the work of the proof, and this much more.
+/// It takes at most a quarter of the work of the proof, and this much more.
 const EXTRA_WORK: u64 = 5_000_000;
+const PATIENCE: usize = 8;
 
 /// What some run may do.
 #[derive(Clone, Debug, Default)]
@@ -48,7 +49,7 @@ pub fn activity<'t>(
     decider: &mut Decider<'t>,
     work: &Work,
 ) -> Activity {
-    let (mut activity, end) = (Activity::default(), work.spent() * 3 / 2 + EXTRA_WORK);
+    let (mut activity, end) = (Activity::default(), work.spent() * 5 / 4 + EXTRA_WORK);
     for explored in tasks {
         let (task, mut is_passable) = (&explored.task, false);
         let mut deeds = deeds(explored);
@@ -56,9 +57,16 @@ pub fn activity<'t>(
             !when.is_false() && !matches!(deed, Deed::Runs(addr) if activity.executed.contains(addr))
         });
         let (mut session, mut done) = (decider.session(task, task.hypotheses.len()), Vec::new());
+        if work.spent() >= end {
+            done.append(&mut deeds);
+        }
         while let Some((first, _)) = deeds.first() {
             let never = !first.terms().any(deeds.iter().map(|(when, _)| *when));
-            match session.decide(&[never], alive, end.saturating_sub(work.spent())) {
+            match session.decide(
+                &[never],
+                alive,
+                Limits { work: end.saturating_sub(work.spent()), patience: Some(PATIENCE) },
+            ) {
                 Ok(Decision::Proved(..)) => break,
                 Ok(Decision::Open) => {
                     let mut model = session.model();

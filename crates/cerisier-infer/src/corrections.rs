@@ -3,12 +3,12 @@
 use cerisier_isa::{Cap, Perm, Reg};
 use cerisier_logic::{Closure, Duty, Moment, Place, Site, State, Subject};
 
-use crate::decide::{Decision, Model, Session};
+use crate::decide::{Decision, Limits, Model, Session};
 use crate::scout::{Explored, Survey, bounds, is_followed};
 
 /// The most places that one jump is followed to.
 const MAX_TARGETS: usize = 256;
-const WORK_ON_A_TARGET: u64 = 2_000_000;
+const FOR_A_TARGET: Limits = Limits { work: 2_000_000, patience: None };
 
 /// What the survey has learnt.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -73,7 +73,7 @@ fn add_targets<'t>(
         // A jump into a table has many, which are better found at once.
         let (Place::At(cap), Some(_)) = (target, bounds(pc)) else { break };
         is_found = is_found | pc.addr.equals(cap.addr);
-        if !matches!(session.decide(&[is_found], alive, WORK_ON_A_TARGET), Ok(Decision::Open)) {
+        if !matches!(session.decide(&[is_found], alive, FOR_A_TARGET), Ok(Decision::Open)) {
             break;
         }
     }

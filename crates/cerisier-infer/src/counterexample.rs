@@ -213,7 +213,7 @@ fn causes<'t>(
     let (mut addresses, mut witnesses) = (BTreeSet::new(), Vec::new());
     let (mut seen, mut waiting): (FxHashSet<_>, _) = ([reach].into_iter().collect(), vec![claim]);
     while !waiting.is_empty() {
-        let (mut model, mut failed) = (session.model(), Vec::new());
+        let (mut model, mut failed, mut sums) = (session.model(), Vec::new(), Vec::new());
         while let Some(term) = waiting.pop() {
             match term.node() {
                 _ if !seen.insert(term) => {}
@@ -224,7 +224,8 @@ fn causes<'t>(
                     waiting.push(if model.holds(test) { then } else { otherwise })
                 }
                 Node::Forall(variables, _) if !model.holds(term) => failed.push((term, variables)),
-                Node::Forall(..) | Node::Sum(..) => {}
+                Node::Forall(..) => {}
+                Node::Sum(..) => sums.push(term),
                 node => {
                     if let Node::Apply(function, arguments) = node
                         && let [addr] = arguments[..]
@@ -236,6 +237,7 @@ fn causes<'t>(
                 }
             }
         }
+        waiting.extend(sums.into_iter().flat_map(|sum| session.summands(sum)));
         for (forall, variables) in failed {
             let Some((values, body)) =
                 session.witnesses(forall).map(|(values, body)| (values.to_vec(), body))

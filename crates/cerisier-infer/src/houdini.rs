@@ -3,23 +3,25 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use cerisier_logic::{Goal, Proof, Start, Subject};
+use cerisier_logic::{Duty, Goal, Proof, Start, Subject};
 use cerisier_smt::Term;
 
-use crate::decide::{Decider, Decision, Session};
+use crate::decide::{Broken, Decider, Decision, Limits, Session};
 use crate::scout::Explored;
 use crate::work::Exhausted;
 
-/// The most goals in one question, where one with a quantifier counts as several.
+/// The most goals in one question, where one with a quantifier goes alone.
 const BATCH: usize = 64;
-const WEIGHT_OF_A_QUANTIFIER: usize = 64;
+const WEIGHT_OF_A_REGISTER: usize = 16;
 /// The most goals that are tried on the counterexample to another.
 const MAX_BESIDE: usize = 2000;
-/// The most work on one question about guesses, and on any other.
-const WORK_ON_A_GUESS: u64 = 10_000_000;
-const WORK_ON_A_GOAL: u64 = 80_000_000;
+/// A guess that is hard to settle is not worth it.
+const FOR_A_PLAIN_TEMPLATE: Limits = Limits { work: 10_000_000, patience: Some(12) };
+const FOR_A_TEMPLATE: Limits = Limits { work: 10_000_000, patience: Some(20) };
+const MOST_PATIENCE: usize = 100;
+const FOR_A_GOAL: Limits = Limits { work: 80_000_000, patience: None };
 
-/// What a fact is. Goals are tried in this order, so that few proofs rest on what is dropped later.
+/// What a fact, or a goal, is for. Goals are tried in this order, so that few proofs rest on what is dropped later.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Role {
     /// A guess without a quantifier.
@@ -27,6 +29,8 @@ pub enum Role {
     Guess,
     Hint,
     Contract,
+    /// For a plain guess, the adversary's own moves. Those seldom break one, so they wait until many can go together.
+    Moves,
     /// The duties are no fact, and come last.
     Duty,
 }
@@ -52,6 +56,10 @@ pub struct Houdini<'a, 't> {
     tasks: &'a [Explored<'t>],
     facts: Vec<Fact>,
     pub alive: Vec<bool>,
+    /// Whether to settle each guess in full.
+    is_patient: bool,
+    /// Whether a guess has been dropped that might have been proved.
+    pub has_been_hasty: bool,
     /// The facts that are asked for, or that a proof of such a one has assumed.
     wanted: Vec<bool>,
     goals_of: Vec<Vec<GoalId>>,
@@ -72,13 +80,20 @@ struct Shown<'t> {
 }
 
 impl<'a, 't> Houdini<'a, 't> {
-    pub fn new(tasks: &'a [Explored<'t>], facts: Vec<Fact>, alive: Vec<bool>) -> Houdini<'a, 't> {
+    pub fn new(
+        tasks: &'a [Explored<'t>],
+        facts: Vec<Fact>,
+        alive: Vec<bool>,
+        is_patient: bool,
+    ) -> Houdini<'a, 't> {
         let mut houdini = Houdini {
             wanted: facts.iter().map(|fact| fact.role >= Role::Hint).collect(),
             goals_of: vec![Vec::new(); facts.len()],
             users: vec![Vec::new(); facts.len()],
             open: BTreeSet::new(),
             cursor: (0, 0),
+            has_been_hasty: false,
+            is_patient,
             proofs: Vec::new(),
             proof_of: BTreeMap::new(),
             tasks,
@@ -86,18 +101,14 @@ impl<'a, 't> Houdini<'a, 't> {
             alive,
         };
         for (task, explored) in tasks.iter().enumerate() {
-            let runs_code = matches!(explored.task.start, Start::Boot | Start::Entry(_) | Start::Closure(_));
             for (index, goal) in explored.task.goals.iter().enumerate() {
-                let role = houdini.role(goal);
+                let (id, role) = ((task, index), houdini.role((task, index)));
                 if let Subject::Fact(fact) = goal.subject {
-                    houdini.goals_of[fact].push((task, index));
+                    houdini.goals_of[fact].push(id);
                 }
-                // Plain guesses are cheap to drop many at a time, and would spoil many proofs one by one.
-                if role >= Role::Hint
-                    || role == Role::PlainGuess && runs_code
-                    || explored.task.start == Start::Boot
-                {
-                    houdini.open.insert((role, (task, index)));
+                // Most guesses fail at boot, where that costs least to see.
+                if houdini.is_wanted(id) || explored.task.start == Start::Boot {
+                    houdini.open.insert((role, id));
                 }
             }
         }
@@ -108,8 +119,12 @@ impl<'a, 't> Houdini<'a, 't> {
         &self.tasks[task].task.goals[index]
     }
 
-    fn role(&self, goal: &Goal) -> Role {
-        if let Subject::Fact(fact) = goal.subject { self.facts[fact].role } else { Role::Duty }
+    fn role(&self, goal: GoalId) -> Role {
+        let Subject::Fact(fact) = self.goal(goal).subject else { return Role::Duty };
+        match (self.facts[fact].role, self.tasks[goal.0].task.start) {
+            (Role::PlainGuess, Start::Store | Start::Seal | Start::Launch) => Role::Moves,
+            (role, _) => role,
+        }
     }
 
     fn is_alive(&self, goal: GoalId) -> bool {
@@ -123,15 +138,8 @@ impl<'a, 't> Houdini<'a, 't> {
     /// Goes on until no goal is open, and says so, or until `judge` or a duty ends it.
     pub fn run(&mut self, decider: &mut Decider<'t>, judge: &mut dyn Judge<'t>) -> Result<bool, Exhausted> {
         while let Some(batch) = self.next_batch() {
-            if batch.is_empty() {
-                continue;
-            }
-            let has_contract = |fact: usize| self.facts[fact].role == Role::Contract && self.alive[fact];
-            if self.role(self.goal(batch[0])) == Role::Duty
-                && !(0..self.facts.len())
-                    .take_while(|&fact| self.facts[fact].role == Role::Contract)
-                    .any(has_contract)
-            {
+            let Some(&first) = batch.first() else { continue };
+            if self.role(first) == Role::Duty && !self.has_contract() {
                 return Ok(false);
             }
             if !self.settle(batch, decider, judge)? {
@@ -139,6 +147,12 @@ impl<'a, 't> Houdini<'a, 't> {
             }
         }
         Ok(true)
+    }
+
+    /// Whether some contract is still alive. The contracts come first.
+    fn has_contract(&self) -> bool {
+        let facts = self.facts.iter().zip(&self.alive);
+        facts.take_while(|(fact, _)| fact.role == Role::Contract).any(|(_, is_alive)| *is_alive)
     }
 
     /// The first open goals that are of one role and one task, and may assume the same.
@@ -158,7 +172,11 @@ impl<'a, 't> Houdini<'a, 't> {
             let goal = self.goal(id);
             if self.is_alive(id) && !self.proof_of.contains_key(&id) {
                 let own_kind = (role, id.0, self.tasks[id.0].task.sites[goal.site].known);
-                weight += if self.has_quantifier(goal) { WEIGHT_OF_A_QUANTIFIER } else { 1 };
+                weight += match goal.subject {
+                    _ if !self.has_quantifier(goal) => 1,
+                    Subject::Duty(Duty::Register(_)) => WEIGHT_OF_A_REGISTER,
+                    _ => BATCH,
+                };
                 if *kind.get_or_insert(own_kind) != own_kind || weight > BATCH && !batch.is_empty() {
                     break;
                 }
@@ -171,10 +189,9 @@ impl<'a, 't> Houdini<'a, 't> {
     }
 
     fn has_quantifier(&self, goal: &Goal) -> bool {
-        use cerisier_logic::Duty::*;
         match goal.subject {
             Subject::Fact(fact) => self.facts[fact].has_quantifier,
-            Subject::Duty(duty) => !matches!(duty, Fetch | Store | Once(_)),
+            Subject::Duty(duty) => !matches!(duty, Duty::Fetch | Duty::Store | Duty::Once(_)),
         }
     }
 
@@ -186,11 +203,22 @@ impl<'a, 't> Houdini<'a, 't> {
         judge: &mut dyn Judge<'t>,
     ) -> Result<bool, Exhausted> {
         let (task, first) = (&self.tasks[batch[0].0].task, self.goal(batch[0]));
-        let limit = if self.role(first) < Role::Hint { WORK_ON_A_GUESS } else { WORK_ON_A_GOAL };
+        let limit = match batch.iter().all(|&id| self.is_template(id)) {
+            true if self.is_patient => Limits { patience: Some(MOST_PATIENCE), ..FOR_A_TEMPLATE },
+            true if self.has_quantifier(first) => FOR_A_TEMPLATE,
+            true => FOR_A_PLAIN_TEMPLATE,
+            false => FOR_A_GOAL,
+        };
         let mut session = decider.session(task, task.sites[first.site].known);
+        for &id in &batch {
+            if let Subject::Fact(fact) = self.goal(id).subject {
+                session.assume(fact);
+            }
+        }
         while !batch.is_empty() {
             let claims: Vec<_> = batch.iter().map(|&id| self.goal(id).claim).collect();
             let decision = session.decide(&claims, &self.alive, limit)?;
+            self.has_been_hasty |= session.is_unsure;
             let (failed, has_model): (Vec<_>, _) = match decision {
                 Decision::Proved(proof, facts) => {
                     self.record(Shown { proof, facts, goals: batch });
@@ -206,8 +234,11 @@ impl<'a, 't> Houdini<'a, 't> {
                     (batch.iter().copied().filter(|&id| !model.holds(self.goal(id).claim)).collect(), true)
                 }
             };
-            let bystanders =
-                if has_model { self.broken_beside(failed[0], &claims, &mut session)? } else { Vec::new() };
+            let (beside, is_sure) = if has_model {
+                self.broken_beside(failed[0], &claims, &mut session)?
+            } else {
+                Default::default()
+            };
             for id in failed {
                 if self.is_alive(id) {
                     let goes_on = judge.fails(id, has_model.then_some(&mut session), &self.alive);
@@ -217,33 +248,48 @@ impl<'a, 't> Houdini<'a, 't> {
                     self.drop_fact(fact);
                 }
             }
-            bystanders.into_iter().for_each(|fact| self.drop_fact(fact));
+            for id in beside {
+                let goal = self.goal(id);
+                match goal.subject {
+                    Subject::Fact(fact) if is_sure => self.drop_fact(fact),
+                    // Then it is likely false, and this solver knows most of what it takes to show that.
+                    _ if limit.patience.is_some() && !self.has_quantifier(goal) && !batch.contains(&id) => {
+                        batch.push(id)
+                    }
+                    _ => {}
+                }
+            }
             batch.retain(|&id| self.is_alive(id));
         }
         Ok(true)
     }
 
-    /// The guesses that the counterexample to a goal refutes at the same site. One model so drops many.
+    /// The goals of guesses at the same site that are false in the counterexample to a goal, and whether that surely
+    /// refutes them. One model so drops many.
     fn broken_beside(
         &self,
         (task, index): GoalId,
         claims: &[Term<'t>],
         session: &mut Session<'_, 't>,
-    ) -> Result<Vec<usize>, Exhausted> {
+    ) -> Result<(Vec<GoalId>, bool), Exhausted> {
         let goals = &self.tasks[task].task.goals;
         let site = goals[index].site;
-        let neighbours = &goals
-            [goals.partition_point(|goal| goal.site < site)..goals.partition_point(|goal| goal.site <= site)];
-        let (facts, others): (Vec<_>, Vec<_>) = (neighbours.iter())
-            .filter_map(
-                |goal| if let Subject::Fact(fact) = goal.subject { Some((fact, goal.claim)) } else { None },
-            )
-            .filter(|&(fact, _)| self.alive[fact] && self.facts[fact].drops_easily)
-            .take(MAX_BESIDE)
-            .unzip();
-        let broken =
-            if others.is_empty() { Vec::new() } else { session.also_broken(claims, &others, &self.alive)? };
-        Ok(broken.into_iter().map(|index| facts[index]).collect())
+        let neighbours =
+            goals.partition_point(|goal| goal.site < site)..goals.partition_point(|goal| goal.site <= site);
+        let is_open =
+            |id: &GoalId| self.is_template(*id) && self.is_alive(*id) && !self.proof_of.contains_key(id);
+        let ids: Vec<_> = neighbours.map(|index| (task, index)).filter(is_open).take(MAX_BESIDE).collect();
+        let others: Vec<_> = ids.iter().map(|&id| self.goal(id).claim).collect();
+        let broken = if ids.is_empty() {
+            Broken::default()
+        } else {
+            session.also_broken(claims, &others, &self.alive)?
+        };
+        Ok((broken.indices.into_iter().map(|index| ids[index]).collect(), broken.is_sure))
+    }
+
+    fn is_template(&self, goal: GoalId) -> bool {
+        matches!(self.goal(goal).subject, Subject::Fact(fact) if self.facts[fact].drops_easily)
     }
 
     fn record(&mut self, shown: Shown<'t>) {
@@ -267,7 +313,7 @@ impl<'a, 't> Houdini<'a, 't> {
             for &goal in &self.goals_of[fact] {
                 match self.proof_of.get(&goal) {
                     Some(&proof) => facts.extend(&self.proofs[proof].facts),
-                    None => _ = self.open.insert((self.facts[fact].role, goal)),
+                    None => _ = self.open.insert((self.role(goal), goal)),
                 }
             }
         }
@@ -279,7 +325,7 @@ impl<'a, 't> Houdini<'a, 't> {
             for &goal in &self.proofs[proof].goals {
                 if self.proof_of.get(&goal) == Some(&proof) {
                     self.proof_of.remove(&goal);
-                    self.open.insert((self.role(self.goal(goal)), goal));
+                    self.open.insert((self.role(goal), goal));
                 }
             }
         }

@@ -22,8 +22,16 @@ const MAX_CORRECTIONS: usize = 40;
 pub fn infer(image: &Image, settings: Settings, work: &Work) -> Inference {
     let mut survey = Survey::new(image);
     let hinted = image.hints().iter().filter_map(|clause| clause.item.at).collect();
-    let mut attempts =
-        Attempts { image, settings, work, hinted, survey: &mut survey, failed: BTreeSet::new(), start: None };
+    let mut attempts = Attempts {
+        image,
+        settings,
+        work,
+        hinted,
+        survey: &mut survey,
+        failed: BTreeSet::new(),
+        is_patient: false,
+        start: None,
+    };
     for corrections in 0.. {
         match attempts.attempt(corrections < MAX_CORRECTIONS) {
             Ok(Some(inference)) => return inference,
@@ -39,7 +47,7 @@ pub fn infer(image: &Image, settings: Settings, work: &Work) -> Inference {
             }
         }
     }
-    unreachable!("the last attempt may not correct the survey")
+    unreachable!("the attempts come to an end")
 }
 
 struct Attempts<'a> {
@@ -50,12 +58,14 @@ struct Attempts<'a> {
     survey: &'a mut Survey,
     /// The guesses that have failed in an earlier attempt, as text.
     failed: BTreeSet<String>,
+    /// Whether an attempt has failed that gave up on some guess early.
+    is_patient: bool,
     /// The task that is being explored.
     start: Option<Start>,
 }
 
 impl<'a> Attempts<'a> {
-    /// `None` if the survey has been corrected, which it may be only if `is_open`.
+    /// `None` if it is worth another try: with more patience, or with a corrected survey if that `is_open`.
     fn attempt(&mut self, is_open: bool) -> Result<Option<Inference>, Exhausted> {
         let (terms, image) = (Terms::default(), self.image);
         let (mut formula, mut guesses) = self.surveyed(&terms)?;
@@ -72,7 +82,7 @@ impl<'a> Attempts<'a> {
         let facts = roles(image, &formula.hints, &guesses);
         let alive = (0..facts.len()).map(|fact| checker.unmodelled(fact).is_none()).collect();
         let (mut houdini, mut decider) =
-            (Houdini::new(&tasks, facts, alive), Decider::new(&checker, self.work.clone()));
+            (Houdini::new(&tasks, facts, alive, self.is_patient), Decider::new(&checker, self.work.clone()));
         let mut failures = Failures::new(&checker, &tasks, &guesses, is_open.then_some(&mut *self.survey));
         let outcome = houdini.run(&mut decider, &mut failures);
         if let Some(correction) = failures.correction {
@@ -88,6 +98,13 @@ impl<'a> Attempts<'a> {
             return Ok(None);
         }
         let (contracts, written) = (image.contracts.len(), image.contracts.len() + image.hints().len());
+        let has_failed = outcome == Ok(false)
+            || outcome.is_ok() && (0..contracts).any(|contract| !houdini.alive[contract]);
+        if has_failed && houdini.has_been_hasty && !self.is_patient {
+            self.is_patient = true;
+            self.failed.clear();
+            return Ok(None);
+        }
         let (mut proofs, needed) = houdini.support(0..contracts);
         let mut inference = Inference { is_cut_short: outcome.is_err(), ..Inference::default() };
         if outcome == Ok(true) {

@@ -73,8 +73,9 @@ impl<'t> Checker<'t> {
     /// Makes the task of `start`, in place of any earlier one.
     pub fn explore(&mut self, start: Start, guide: &mut dyn Guide<'t>) -> Result<Rc<Task<'t>>, Abandoned> {
         let (terms, rest) = (self.program.terms, &self.rest);
-        let mut walk =
-            Walk::new(Task::new(start), &self.facts, (start != Start::Boot).then_some(rest), guide);
+        let boot = (start == Start::Boot).then(|| State::boot(&self.program));
+        let origin = boot.as_ref().map_or(rest, |(boot, _)| boot);
+        let mut walk = Walk::new(Task::new(start), &self.facts, origin, guide);
         let [r0, r1] = [0, 1].map(|index| Reg::new(index).expect("there is such a register"));
         // A call runs one instruction at least. Else it could end at once, and count on its own task.
         let mut call = |is_given: Term<'t>, pc: Word<'t>, place| {
@@ -86,15 +87,16 @@ impl<'t> Checker<'t> {
         };
         match start {
             Start::Boot => {
-                let (boot, truths) = State::boot(&self.program);
-                truths.into_iter().for_each(|truth| walk.task.assume(&boot, None, truth));
-                walk.task.require((Moment::Boot, None, &boot), [], self.facts.always(&boot));
-                walk.go_on(None, boot.into())?;
+                boot.iter()
+                    .flat_map(|(_, truths)| truths)
+                    .for_each(|&truth| walk.task.assume(origin, None, truth));
+                walk.task.require((Moment::Boot, None, origin), [], self.facts.always(origin));
+                walk.go_on(None, origin.clone().into())?;
             }
             Start::Entry(sentry) => {
                 let cap = Cap { perm: Perm::RX, ..sentry };
                 let pc = Word::known(terms, &cap.into());
-                call(rest.ghost.powers.entries.at([pc.base, pc.end, pc.addr]), pc, Place::At(cap));
+                call(rest.ghost.is_entry(pc), pc, Place::At(cap));
             }
             Start::Closure(kind) => {
                 let base = terms.fresh("closure", Sort::Int);
@@ -102,9 +104,9 @@ impl<'t> Checker<'t> {
                 let is_given = rest.ghost.powers.closures[kind].at(base) & self.program.is_well_formed(pc);
                 call(is_given, pc, Place::InClosure(kind, 0));
             }
-            Start::Store => walk.adversary_runs(rest, &Instr::Store(r0, r1.into())),
-            Start::Seal => walk.adversary_runs(rest, &Instr::Seal(r0, r0, r1)),
-            Start::Launch => walk.adversary_runs(rest, &Instr::EInit(r0, r1)),
+            Start::Store => walk.adversary_runs(&Instr::Store(r0, r1.into())),
+            Start::Seal => walk.adversary_runs(&Instr::Seal(r0, r0, r1)),
+            Start::Launch => walk.adversary_runs(&Instr::EInit(r0, r1)),
         }
         let task = Rc::new(walk.finish()?);
         self.tasks.insert(start, task.clone());

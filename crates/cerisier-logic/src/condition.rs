@@ -1,4 +1,7 @@
 //! The meaning of a condition in a state, as the emulator works it out, but with integers of any size.
+//!
+//! It may depend on the values of terms, and never on their shape. Else a fact could be proved in one sense where a word
+//! is known, and assumed in another where it is not.
 
 use std::cell::{Cell, RefCell};
 
@@ -302,17 +305,11 @@ impl<'a, 't> Meaning<'a, 't> {
                 let number = self.enclave(first).0;
                 everywhere(&|addr| ghost.is_owned(addr, Owner::Data(number)))
             }
-            Ghost::Given if word.is_int.is_false() => {
-                return Value::test(
-                    first.exists,
-                    word.has_perm(Perm::E) & !word.is_sealed() & ghost.is_given(word),
-                );
-            }
             Ghost::Given => {
-                let entries = ghost.program.entries_at(x);
-                self.terms.any(entries.map(|entry| {
-                    x.equals(entry.addr) & ghost.powers.entries.at([entry.base, entry.end, entry.addr])
-                }))
+                let entries =
+                    ghost.program.entries_at(x).map(|entry| x.equals(entry.addr) & ghost.is_entry(entry));
+                let is_that_one = word.has_perm(Perm::E) & !word.is_sealed() & ghost.is_given(word);
+                return Value::test(first.exists, word.is_int.choose(self.terms.any(entries), is_that_one));
             }
             Ghost::Closure => self.terms.any(ghost.powers.closures.iter().map(|given| given.at(x))),
             Ghost::CanSeal => ghost.powers.seals.at(x),

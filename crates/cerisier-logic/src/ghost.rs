@@ -1,5 +1,6 @@
 //! The ghost state, which says what the adversary may have, and with it which words are safe.
 
+use std::collections::BTreeMap;
 use std::rc::Rc;
 
 use cerisier_isa::Perm;
@@ -146,7 +147,12 @@ impl<'t> Ghost<'t> {
     pub fn is_given(&self, cap: Word<'t>) -> Term<'t> {
         let closures = self.program.closures.iter().zip(&self.powers.closures);
         let is_closure = closures.map(|(closure, given)| fits(cap, closure.size) & given.at(cap.base));
-        self.powers.entries.at([cap.base, cap.end, cap.addr]) | self.program.terms.any(is_closure)
+        self.is_entry(cap) | self.program.terms.any(is_closure)
+    }
+
+    /// The same, for the formula's entries alone.
+    pub(crate) fn is_entry(&self, cap: Word<'t>) -> Term<'t> {
+        self.powers.entries.at([cap.base, cap.end, cap.addr])
     }
 
     /// That a sweep has taken some of the range of `word` from the adversary.
@@ -229,10 +235,17 @@ fn with_entries<'t>(
             word: sentry,
         }
     });
-    let listed: Vec<_> = listed.filter(|gift| !gift.when.is_false()).collect();
+    let mut by_addr = BTreeMap::<Option<u32>, Vec<Gift<'t>>>::new();
+    listed.for_each(|gift| by_addr.entry(gift.word.addr.as_u32()).or_default().push(gift));
     Map::new(move |fields @ [base, end, addr]: [Term<'t>; 3]| {
+        let gifts: Vec<_> = match addr.as_u32() {
+            Some(known) => {
+                [Some(known), None].iter().filter_map(|addr| by_addr.get(addr)).flatten().collect()
+            }
+            None => by_addr.values().flatten().collect(),
+        };
         let sentry = Word::cap(Perm::E, base, end, addr);
-        old.at(fields) | terms.any(listed.iter().map(|gift| gift.when & gift.word.equals(sentry)))
+        old.at(fields) | terms.any(gifts.into_iter().map(|gift| gift.when & gift.word.equals(sentry)))
     })
 }
 

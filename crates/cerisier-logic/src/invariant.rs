@@ -4,6 +4,7 @@ use cerisier_isa::{Perm, Reg};
 use cerisier_smt::Term;
 
 use crate::ghost::Owner;
+use crate::memory::Changes;
 use crate::quantifier::Level;
 use crate::state::State;
 use crate::task::Duty;
@@ -38,51 +39,44 @@ impl<'t> State<'t> {
         [(Duty::Constants, constants)].into_iter().chain(code).collect()
     }
 
-    /// What shows the invariant of this state. It came from `rest`, where that was assumed, or else from boot.
-    pub(crate) fn duties(&self, rest: Option<&State<'t>>) -> Vec<(Duty, Term<'t>)> {
+    /// What shows the invariant of this state. It came from `origin`, of which that `was_assumed` unless it is boot.
+    pub(crate) fn duties(&self, origin: &State<'t>, was_assumed: bool) -> Vec<(Duty, Term<'t>)> {
         let (terms, ghost) = (self.program().terms, &self.ghost);
         // Once `Bystanders` is shown of any word, it spares the solver the same argument for each that was safe.
-        let is_safe = |word, was_safe: Term<'t>| match was_safe & !ghost.is_disturbed(word) {
+        let is_safe = |word, was_safe: Term<'t>| match was_safe & was_assumed & !ghost.is_disturbed(word) {
             stays_safe if stays_safe.is_true() => stays_safe,
             stays_safe => stays_safe | ghost.is_safe(word),
         };
-        let mut duties: Vec<_> = Reg::general()
-            .map(|reg| {
-                let word = self.register(reg);
-                let was_there = rest.is_some_and(|rest| rest.registers[..Reg::PC.index()].contains(&word));
-                (Duty::Register(reg), is_safe(word, terms.truth(was_there)))
-            })
-            .collect();
-        let mut ownership = self.ownership();
-        let changes = rest.map(|rest| (rest, self.memory.changes_since(&rest.memory)));
-        match changes.filter(|(_, changes)| !changes.has_more) {
-            None => duties.push((Duty::Memory, Level::Memory.forall(terms, |addr| self.has_safe_word(addr)))),
-            Some((rest, changes)) => {
-                let stored = || changes.stores.iter().map(|store| store.through.addr);
-                duties.extend(stored().map(|addr| (Duty::Memory, self.has_safe_word(addr))));
-                let others = |addr: Term<'t>| {
-                    let is_old =
-                        ghost.is_readable(addr) & !terms.any(stored().map(|stored| addr.equals(stored)));
-                    is_old.implies(is_safe(rest.memory.at(addr), rest.ghost.is_readable(addr)))
-                };
-                duties.extend(
-                    self.has_claimed_since(rest).then(|| (Duty::Memory, Level::Memory.forall(terms, others))),
-                );
+        let mut duties = Vec::new();
+        for reg in Reg::general() {
+            let was_there = Reg::general().any(|other| origin.register(other) == self.register(reg));
+            duties.push((Duty::Register(reg), is_safe(self.register(reg), terms.truth(was_there))));
+        }
+        let Changes { stores, has_more } = self.memory.changes_since(&origin.memory);
+        let stored = || stores.iter().map(|store| store.through.addr);
+        let is_old_word_safe = |addr: Term<'t>| {
+            let is_old = ghost.is_readable(addr) & !terms.any(stored().map(|stored| addr.equals(stored)));
+            is_old.implies(is_safe(origin.memory.at(addr), origin.ghost.is_readable(addr)))
+        };
+        if has_more {
+            duties.push((Duty::Memory, Level::Memory.forall(terms, |addr| self.has_safe_word(addr))));
+        } else {
+            duties.extend(stored().map(|addr| (Duty::Memory, self.has_safe_word(addr))));
+            // With the same owners, each other readable word is a bystander.
+            if !was_assumed || self.has_claimed_since(origin) {
+                duties.push((Duty::Memory, Level::Memory.forall(terms, is_old_word_safe)));
             }
         }
-        if let Some(rest) = rest {
+        if was_assumed && !self.has_same_history(origin) {
             let word = Word::fresh(terms, "bystander");
-            let was_safe = rest.ghost.is_safe(word) & self.program().is_well_formed(word);
-            if !self.has_same_history(rest) {
-                duties.push((
-                    Duty::Bystanders,
-                    (was_safe & !ghost.is_disturbed(word)).implies(ghost.is_safe(word)),
-                ));
-            }
-            let assumed = rest.ownership();
-            ownership.retain(|duty| !assumed.contains(duty));
+            let was_safe = origin.ghost.is_safe(word) & self.program().is_well_formed(word);
+            duties.push((
+                Duty::Bystanders,
+                (was_safe & !ghost.is_disturbed(word)).implies(ghost.is_safe(word)),
+            ));
         }
-        duties.extend(ownership);
+        let assumed = if was_assumed { origin.ownership() } else { Vec::new() };
+        duties.extend(self.ownership().into_iter().filter(|duty| !assumed.contains(duty)));
         duties
     }
 

@@ -95,6 +95,7 @@ impl<'t> Query<'t> {
 
     /// Tells the solver a lemma, for all later attempts.
     pub fn add(&mut self, lemma: Lemma<'t>) {
+        assert!(self.terms.has(lemma.0), "it is about these terms");
         self.solver.assert(lemma.0);
         self.lemmas.push(lemma);
     }
@@ -106,6 +107,10 @@ impl<'t> Query<'t> {
         claims: &[Term<'t>],
         effort: &mut Effort,
     ) -> Attempt<'t> {
+        assert!(
+            hypotheses.iter().all(|&hypothesis| self.terms.has(hypothesis)),
+            "they are about these terms"
+        );
         let denial = !self.terms.all(claims.iter().copied());
         match self.solver.check(&[&[denial], hypotheses].concat(), effort) {
             Answer::Sat => Attempt::Open,

@@ -64,9 +64,6 @@ impl Level {
         summand: impl FnOnce(Term<'t>) -> Term<'t>,
     ) -> Term<'t> {
         let variable = self.word(from.terms()).addr;
-        match to.at_most(from).is_true() {
-            true => from.terms().int(0),
-            false => from.terms().sum(variable, variable.within(from, to).choose(summand(variable), 0)),
-        }
+        from.terms().sum(variable, [from, to], summand(variable))
     }
 }

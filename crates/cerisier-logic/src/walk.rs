@@ -13,14 +13,14 @@ use crate::ghost::Owner;
 use crate::rounds::Round;
 use crate::state::State;
 use crate::step::Outcome;
-use crate::task::{Duty, Moment, Task};
+use crate::task::{Duty, Moment, Start, Task};
 use crate::word::Word;
 
 pub struct Walk<'a, 't> {
     pub task: Task<'t>,
     facts: &'a Facts<'t>,
-    /// The state between calls that the task starts from, unless it starts at boot.
-    rest: Option<&'a State<'t>>,
+    /// The state that the task starts from: boot, or any at rest.
+    origin: &'a State<'t>,
     guide: &'a mut dyn Guide<'t>,
     waiting: BTreeMap<(Vec<u32>, [u32; 4]), (Stop, Path<'t>)>,
 }
@@ -42,10 +42,10 @@ impl<'a, 't> Walk<'a, 't> {
     pub fn new(
         task: Task<'t>,
         facts: &'a Facts<'t>,
-        rest: Option<&'a State<'t>>,
+        origin: &'a State<'t>,
         guide: &'a mut dyn Guide<'t>,
     ) -> Self {
-        Walk { task, facts, rest, guide, waiting: BTreeMap::new() }
+        Walk { task, facts, origin, guide, waiting: BTreeMap::new() }
     }
 
     /// Follows each path that waits.
@@ -103,7 +103,8 @@ impl<'a, 't> Walk<'a, 't> {
     }
 
     /// Has the adversary run `instr` from the state between calls. That leaves it its `pc`, as a bystander.
-    pub fn adversary_runs(&mut self, rest: &State<'t>, instr: &Instr) {
+    pub fn adversary_runs(&mut self, instr: &Instr) {
+        let rest = self.origin;
         for mut outcome in rest.outcomes(instr) {
             outcome.state.ghost.ours = rest.ghost.ours.clone();
             self.judge_step(None, rest, &outcome);
@@ -116,12 +117,19 @@ impl<'a, 't> Walk<'a, 't> {
         if state.reach.is_false() {
             return;
         }
-        let gifts = self.guide.gifts(&state);
+        let mut gifts = self.guide.gifts(&state);
+        // A quantifier could capture a variable in one.
+        gifts
+            .retain(|gift| gift.when.is_closed() && gift.word.fields().iter().all(|field| field.is_closed()));
         state.ghost.give(&gifts, state.counter);
         let pc = state.register(Reg::PC);
         let is_pc_safe = if has_new_pc { state.has_safe_pc() } else { !state.ghost.is_disturbed(pc) };
-        let duties = state.duties(self.rest).into_iter().chain([(Duty::Register(Reg::PC), is_pc_safe)]);
-        self.task.require((Moment::Exit, place, &state), duties, self.facts.at_rest(self.rest, &state));
+        let rest = (self.task.start != Start::Boot).then_some(self.origin);
+        let duties = state
+            .duties(self.origin, rest.is_some())
+            .into_iter()
+            .chain([(Duty::Register(Reg::PC), is_pc_safe)]);
+        self.task.require((Moment::Exit, place, &state), duties, self.facts.at_rest(rest, &state));
     }
 
     fn visit(&mut self, stop: Stop, mut path: Path<'t>) -> Result<(), Abandoned> {

@@ -101,7 +101,7 @@ impl Proof<'_> {
 
     /// The hints that fail, and so are not used. If all contracts are proved before each hint is judged, it says so too.
     pub fn failed_hints(&self) -> Vec<Diagnostic> {
-        let mut failed = self.inferred().map_or(Vec::new(), |report| report.failed_hints(self.is_complete()));
+        let mut failed = self.inferred().map_or(Vec::new(), |report| report.failed_hints());
         let is_cut_short = self.results.inference.as_ref().is_none_or(|inference| inference.is_cut_short);
         let own = self.image.hints().iter().find(|hint| !is_from_library(self.image, hint));
         if let Some(hint) = own.filter(|_| is_cut_short && self.is_complete()) {
@@ -112,7 +112,13 @@ impl Proof<'_> {
     }
 
     fn inferred(&self) -> Option<InferenceReport<'_>> {
-        self.results.inference.as_deref().map(|inference| InferenceReport::new(self.image, inference))
+        self.results.inference.as_deref().map(|inference| {
+            InferenceReport::new(
+                self.image,
+                inference,
+                (0..self.image.contracts.len()).map(|index| self.proves(index)).collect(),
+            )
+        })
     }
 
     /// Signs that a contract holds only because too little can happen.

@@ -116,6 +116,11 @@ impl<'t> Terms<'t> {
         self.index.borrow().len()
     }
 
+    /// Whether `term` lives here. Terms of two places must not meet, since their numbers clash.
+    pub fn has(&self, term: Term<'t>) -> bool {
+        std::ptr::eq(self, term.0.terms)
+    }
+
     /// About how many bytes they take.
     pub fn bytes(&self) -> usize {
         self.size.get()
@@ -149,6 +154,7 @@ impl<'t> Terms<'t> {
     ) -> Function<'t> {
         let sort = outside.sort();
         let mut pieces: Vec<_> = [(i64::MIN, outside)].into_iter().chain(pieces).collect();
+        assert!(pieces.is_sorted_by_key(|(start, _)| *start), "the pieces ascend");
         // Of those that start together, the last counts.
         pieces.reverse();
         pieces.dedup_by_key(|(start, _)| *start);
@@ -175,6 +181,7 @@ impl<'t> Terms<'t> {
         if let Some(&known) = index.get(&node) {
             return known;
         }
+        assert!(node.parts().all(|part| self.has(part)), "its parts live here");
         let (id, sort, free) = (index.len() as u32, node.sort(), node.free_variables());
         self.size.set(self.size.get() + size_of::<Entry>() + node.bytes());
         let entry = &*self.entries.alloc(Entry { node, id, sort, free, terms: self });

@@ -119,7 +119,7 @@ impl<'t> Maker<'t> {
             }
             8 => {
                 let (variable, number) = self.variable();
-                let sum = self.terms.sum(variable, variable.within(0, 3).choose(x, 0));
+                let sum = self.terms.sum(variable, [0, 3].map(|bound| self.terms.int(bound)), x);
                 (sum, Box::new(move |v| (0..3).map(|value| f(with(v, number, value))).sum()))
             }
             _ => {

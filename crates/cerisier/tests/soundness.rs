@@ -229,3 +229,9 @@ fn no_changed_hint_gives_a_false_proof() {
     let systems = hinted_systems();
     assert_hinted_mutants_sound(&systems, 4 * systems.len(), Effort { questions: 20_000, ..BRIEF });
 }
+
+/// The hint is true. It must not mean one thing where the word is known, and another where it is not.
+#[test]
+fn a_hint_means_the_same_where_it_is_proved_and_where_it_is_assumed() {
+    assert_eq!(fate(&assemble(&programs("traps").text("given.s")), WHOLE), Fate::Refuted);
+}

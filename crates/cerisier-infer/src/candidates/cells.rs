@@ -13,7 +13,10 @@ use super::{Guesses, bounds_near, mentions};
 const MAX_RELATED: usize = 12;
 /// A task that uses more cells than this works on arrays, and gets only the facts of those.
 const MAX_CELLS: usize = 2000;
+/// With more cells than this, none gets the guesses that are looked at in every model.
+const MAX_IN_FULL: usize = 100;
 const MAX_ARRAYS: usize = 64;
+const MAX_COUNTERS: usize = 4;
 const MAX_GUARDS: usize = 6;
 
 impl Guesses<'_, '_> {
@@ -47,7 +50,7 @@ impl Guesses<'_, '_> {
             .map(|entry| !ghost(Ghost::Given, &Word::from(*entry)));
         self.guess_all(never_given);
         for (&addr, constants) in &cells {
-            self.cell(addr, constants);
+            self.cell(addr, constants, cells.len() <= MAX_IN_FULL);
             let is_as_at_boot = mem(addr).equals(self.image.word(addr));
             self.guess_all(
                 late.iter().map(|&entry| (!ghost(Ghost::Given, entry)).implies(is_as_at_boot.clone())),
@@ -71,7 +74,7 @@ impl Guesses<'_, '_> {
         late.map(|entry| entry.addr).take(MAX_GUARDS).collect()
     }
 
-    fn cell(&mut self, addr: u32, constants: &BTreeSet<i64>) {
+    fn cell(&mut self, addr: u32, constants: &BTreeSet<i64>, is_in_full: bool) {
         let (word, first, stored) = (mem(addr), self.image.word(addr), self.survey.stored.get(&addr));
         let mut known: Vec<&Word> =
             [first].into_iter().chain(stored.iter().flat_map(|stored| &stored.words)).collect();
@@ -79,7 +82,7 @@ impl Guesses<'_, '_> {
         self.guess_all(known.iter().map(|&known| word.equals(known)));
         let is_known = any(known.iter().map(|&known| word.equals(known))).expect("there is the first");
         self.guess_all((known.len() > 1).then(|| is_known.clone()));
-        if stored.is_some_and(|stored| stored.has_others) || self.survey.scatters_words {
+        if is_in_full && (stored.is_some_and(|stored| stored.has_others) || self.survey.scatters_words) {
             self.guess_all([word.is_safe(), is_known | word.is_safe()]);
         }
         if let Some(first) = first.as_i64() {
@@ -125,11 +128,30 @@ impl Guesses<'_, '_> {
         let known = self.survey.scattered.iter().chain(sentries);
         let is_known = any(known.take(MAX_RELATED).map(|known| word.equals(known)));
         for array in self.array_ranges() {
+            let above = self
+                .counters()
+                .into_iter()
+                .map(|counter| forall(counter + array.start, array.end, word.equals(0)));
+            self.guess_all(above);
             let mut facts = vec![word.is_int(), word.equals(0), word.is_safe()];
             facts.extend(is_known.clone().map(|is_known| is_known | word.is_safe()));
             facts.extend(bounds.iter().flat_map(|&bound| [word.at_least(bound), word.at_most(bound)]));
             self.guess_all(facts.into_iter().map(|fact| forall(array.start, array.end, fact)));
         }
+    }
+
+    /// The first few cells that start at 0, and are given integers that are not known.
+    pub(super) fn counters(&self) -> Vec<Expr> {
+        let cells = self
+            .survey
+            .stored
+            .iter()
+            .filter(|(addr, stored)| self.image.word(**addr).is_zero() && stored.is_computed);
+        cells
+            .filter(|(addr, _)| !self.program.region.contains(addr))
+            .take(MAX_COUNTERS)
+            .map(|(addr, _)| mem(*addr))
+            .collect()
     }
 
     /// The stretches of memory between two labels that may be written at addresses that are not known.

@@ -54,6 +54,16 @@ impl Guesses<'_, '_> {
         for heap in self.survey.loose().filter(|range| range.len() > 1).take(MAX_DOORS) {
             facts.push(word.base().at_least(heap.start) & word.end().at_most(heap.end));
         }
+        let starts: Vec<_> = [0]
+            .into_iter()
+            .chain(self.array_ranges().iter().map(|array| array.start))
+            .take(MAX_DOORS)
+            .collect();
+        for counter in self.counters() {
+            facts.push(word.addr().at_most(&counter));
+            facts.extend(starts.iter().map(|&start| word.addr().below(counter.clone() + start)));
+        }
+        facts.extend(starts.iter().map(|&start| word.addr().at_least(start)));
         let pointers = self
             .image
             .words()

@@ -114,8 +114,10 @@ impl<'t> Loop<'_, 't> {
             );
             for quantity in self.quantities(reg) {
                 let is_bound = is_live && (quantity.head == head.base || quantity.head == head.end);
+                let is_number =
+                    head.is_int == first.is_int || quantity.step.is_some() || self.is_compared(quantity.head);
                 match quantity.head == quantity.first {
-                    false => moving.extend(is_live.then_some(quantity)),
+                    false => moving.extend((is_live && is_number).then_some(quantity)),
                     true if quantity.head.as_int().is_some() => {}
                     true => still.extend((is_bound || self.is_compared(quantity.head)).then_some(quantity)),
                 }

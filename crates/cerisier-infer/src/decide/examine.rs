@@ -23,11 +23,20 @@ const MAX_COST: u64 = 2_000_000;
 /// What the solver must be told.
 pub enum Need<'t> {
     Hypothesis(Term<'t>, Option<usize>),
-    Lemma(Lemma<'t>),
+    /// A table, and where the model has it wrong.
+    Piece(Term<'t>, Int),
     Witness(Term<'t>),
     /// With the age of the values.
     Instance(Term<'t>, Vec<Term<'t>>, u8),
     Sums(Term<'t>, Term<'t>, Vec<Term<'t>>),
+}
+
+/// Some claims that are false in a model.
+#[derive(Default)]
+pub struct Broken {
+    pub indices: Vec<usize>,
+    /// Whether the model keeps the hypotheses wherever those claims read it.
+    pub is_sure: bool,
 }
 
 /// Values for the variables of a binder.
@@ -66,6 +75,8 @@ pub struct Findings<'a, 't> {
     /// The age of the values that are being tried.
     age: u8,
     pub needs: Vec<Need<'t>>,
+    /// These do not end the search for others, or a solver could go through a whole table first.
+    pieces: Vec<(Term<'t>, Int)>,
 }
 
 impl<'a, 't> Examination<'a, 't> {
@@ -97,35 +108,42 @@ impl<'a, 't> Examination<'a, 't> {
                 failures: FxHashMap::default(),
                 age: 0,
                 needs: Vec::new(),
+                pieces: Vec::new(),
             },
         }
     }
 
     /// What keeps the model from being a counterexample to those of `claims` that it breaks, and the work that took.
     pub fn needs(mut self, claims: &[Term<'t>]) -> (Vec<Need<'t>>, u64) {
-        self.passes(claims);
+        self.examine(claims);
         (self.findings.needs, self.model.cost)
     }
 
-    /// For a model that is a counterexample to `claims`: those of `others` that it is one to as well, by index.
-    pub fn also_broken(mut self, claims: &[Term<'t>], others: &[Term<'t>]) -> (Vec<usize>, u64) {
+    /// For a model that is a counterexample to `claims`: those of `others` that are false in it too.
+    pub fn also_broken(mut self, claims: &[Term<'t>], others: &[Term<'t>]) -> (Broken, u64) {
         self.passes(claims);
         let is_broken = |index: &usize| self.model.value(others[*index], &mut self.findings).is_zero();
-        let mut broken: Vec<_> = (0..others.len()).filter(is_broken).collect();
+        let broken: Vec<_> = (0..others.len()).filter(is_broken).collect();
         // They may read what has only default values, and those may break a hypothesis.
         let all: Vec<_> = claims.iter().copied().chain(broken.iter().map(|&index| others[index])).collect();
         all.iter().for_each(|&claim| self.findings.justify(&mut self.model, claim));
         self.restart();
-        self.passes(claims);
-        if self.findings.needs.iter().any(|need| !matches!(need, Need::Witness(_))) {
-            broken.clear();
-        }
-        (broken, self.model.cost)
+        self.examine(claims);
+        let is_sure = self.findings.needs.is_empty();
+        (Broken { indices: broken, is_sure }, self.model.cost)
     }
 
     fn restart(&mut self) {
         self.model.restart();
         self.findings.justified.clear();
+    }
+
+    fn examine(&mut self, claims: &[Term<'t>]) {
+        self.passes(claims);
+        let Findings { needs, pieces, .. } = &mut self.findings;
+        pieces.sort_unstable();
+        pieces.dedup();
+        needs.extend(pieces.drain(..).map(|(table, at)| Need::Piece(table, at)));
     }
 
     fn passes(&mut self, claims: &[Term<'t>]) {
@@ -246,7 +264,7 @@ impl<'t> Findings<'_, 't> {
     ) {
         let at: Arguments = arguments.iter().map(|&argument| model.value(argument, self)).collect();
         if function.lookup(&at[0]).is_some_and(|value| number(value) != model.value(term, self)) {
-            self.needs.extend(Lemma::piece(term, &at[0]).map(Need::Lemma));
+            self.pieces.push((term, at[0].clone()));
         }
         if self.noted_terms.insert(term) {
             let age = arguments.iter().map(|&argument| self.told.age(argument)).max().unwrap_or(0);
@@ -294,6 +312,8 @@ impl<'t> Findings<'_, 't> {
             let rest = (model.close(line.rest), model.value(line.rest, &mut ()));
             candidates.extend(solve(line, &rest, &zero, own_age, false));
         }
+        // An instance at an unknown stands for many at constants.
+        candidates.sort_by_key(|candidate| (candidate.age, candidate.values[0].0.as_int().is_some()));
         candidates.retain(|candidate| candidate.values.len() > 1 || seen.insert(candidate.values[0].0));
         model.cost += 4 * candidates.len() as u64;
         candidates

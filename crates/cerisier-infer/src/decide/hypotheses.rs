@@ -10,6 +10,8 @@ pub struct Hypotheses<'t> {
     pub general: Vec<Hypothesis<'t>>,
     /// The others, under each of their points.
     by_point: FxHashMap<&'t Int, Vec<Hypothesis<'t>>>,
+    /// The same, by their fact.
+    pub by_fact: FxHashMap<usize, Term<'t>>,
 }
 
 impl<'t> Hypotheses<'t> {
@@ -17,9 +19,12 @@ impl<'t> Hypotheses<'t> {
         let mut hypotheses = Hypotheses::default();
         for &hypothesis in all {
             match fixed_points(hypothesis.formula).filter(|points| !points.is_empty()) {
-                Some(points) => points
-                    .into_iter()
-                    .for_each(|at| hypotheses.by_point.entry(at).or_default().push(hypothesis)),
+                Some(points) => {
+                    points
+                        .into_iter()
+                        .for_each(|at| hypotheses.by_point.entry(at).or_default().push(hypothesis));
+                    hypotheses.by_fact.extend(hypothesis.fact.map(|fact| (fact, hypothesis.formula)));
+                }
                 None => hypotheses.general.push(hypothesis),
             }
         }

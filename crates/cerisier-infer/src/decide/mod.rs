@@ -9,19 +9,33 @@ mod model;
 mod sums;
 mod triggers;
 
-use cerisier_logic::{Attempt, Checker, Lemma, Proof, Query, Task};
+use std::collections::BTreeSet;
+
+use cerisier_logic::{Attempt, Checker, Lemma, Proof, Query, Start, Task};
 use cerisier_smt::{Node, Term, Terms};
 use rustc_hash::{FxHashMap, FxHashSet};
 
+pub use self::examine::Broken;
 use self::examine::{Examination, Need};
 use self::hypotheses::Hypotheses;
 pub use self::model::Model;
 use self::model::{Defaults, Memo};
-use self::triggers::Triggers;
+use self::triggers::{Triggers, opened};
 use crate::work::{Exhausted, Work};
 
-/// The most rounds of solving and adding lemmas, for one question.
+/// How hard to try on one question.
+#[derive(Clone, Copy)]
+pub struct Limits {
+    pub work: u64,
+    /// After so many rounds of solving and adding lemmas, the last model is taken for a counterexample.
+    pub patience: Option<usize>,
+}
+
+/// The most rounds for one question.
 const MAX_ROUNDS: usize = 200;
+/// A solver that keeps asking about a table is going through it, and is told of twice as much each time.
+const PIECES_ONE_BY_ONE: u32 = 4;
+const MAX_DOUBLINGS: u32 = 11;
 
 /// What all sessions of one checker share.
 pub struct Decider<'t> {
@@ -44,6 +58,8 @@ pub struct Session<'a, 't> {
     known: usize,
     query: Query<'t>,
     told: Told<'t>,
+    /// Whether some model has been taken for a counterexample for want of patience.
+    pub is_unsure: bool,
 }
 
 /// What the solver has been given.
@@ -59,6 +75,8 @@ struct Told<'t> {
     ages: FxHashMap<Term<'t>, u8>,
     /// For two sums, the points of the last lemma about them.
     sum_points: FxHashMap<(Term<'t>, Term<'t>), Vec<Term<'t>>>,
+    /// For a table at some argument, how often the solver has been told of it.
+    pieces: FxHashMap<Term<'t>, u32>,
     sum_lemmas: Vec<Term<'t>>,
 }
 
@@ -86,26 +104,48 @@ impl<'t> Decider<'t> {
     }
 
     pub fn session<'a>(&'a mut self, task: &'a Task<'t>, known: usize) -> Session<'a, 't> {
-        Session { query: Query::new(self.terms), decider: self, task, known, told: Told::default() }
+        Session {
+            query: Query::new(self.terms),
+            decider: self,
+            task,
+            known,
+            told: Told::default(),
+            is_unsure: false,
+        }
     }
 }
 
 impl<'t> Session<'_, 't> {
-    /// Whether all of `claims` follow from the facts that are `alive`, within a `limit` of work.
+    /// Assumes a fact about fixed cells at once. Of many that are to be proved again, each model would bring in only one.
+    pub fn assume(&mut self, fact: usize) {
+        if let Some(&formula) =
+            self.decider.at_rest.by_fact.get(&fact).filter(|_| self.task.start != Start::Boot)
+        {
+            self.meet(Need::Hypothesis(formula, Some(fact)));
+        }
+    }
+
+    /// Whether all of `claims` follow from the facts that are `alive`, within `limits`.
     pub fn decide(
         &mut self,
         claims: &[Term<'t>],
         alive: &[bool],
-        limit: u64,
+        limits: Limits,
     ) -> Result<Decision<'t>, Exhausted> {
         let (work, terms) = (self.decider.work.clone(), self.decider.terms);
-        let end = work.spent() + limit;
+        let end = work.spent() + limits.work;
         self.told.hypotheses.retain(|(_, fact)| fact.is_none_or(|fact| alive[fact]));
         claims.iter().for_each(|&claim| self.told.note(claim, 0));
-        for _ in 0..MAX_ROUNDS {
+        for round in 0..MAX_ROUNDS {
+            // A solver takes what comes first, so a proof rests on guesses only where it must.
+            self.told.hypotheses.sort_by_key(|(_, fact)| *fact);
             let hypotheses: Vec<_> = self.told.hypotheses.iter().map(|(formula, _)| *formula).collect();
             let left = end.saturating_sub(work.spent());
             match work.lend(left, |effort| self.query.attempt(&hypotheses, claims, effort))? {
+                Attempt::Open if limits.patience == Some(round) => {
+                    self.is_unsure = true;
+                    return Ok(Decision::Open);
+                }
                 Attempt::Open => {}
                 Attempt::Unknown => break,
                 Attempt::Proved(proof) => {
@@ -126,13 +166,13 @@ impl<'t> Session<'_, 't> {
         Ok(Decision::Unknown)
     }
 
-    /// After an open question about `claims`: those of `others` that are false in its model too, by index.
+    /// After an open question about `claims`: those of `others` that are false in its model too.
     pub fn also_broken(
         &mut self,
         claims: &[Term<'t>],
         others: &[Term<'t>],
         alive: &[bool],
-    ) -> Result<Vec<usize>, Exhausted> {
+    ) -> Result<Broken, Exhausted> {
         let (broken, cost) = Examination::new(self, alive).also_broken(claims, others);
         self.decider.work.spend_on(self.decider.terms, cost).map(|()| broken)
     }
@@ -148,6 +188,14 @@ impl<'t> Session<'_, 't> {
         self.told.lemmas.contains(lemma).then_some((witnesses, *body))
     }
 
+    /// The summands of `sum` that the solver has been told of.
+    pub fn summands(&self, sum: Term<'t>) -> Vec<Term<'t>> {
+        let lemmas = self.told.sum_points.iter().filter(|((upper, lower), _)| sum == *upper || sum == *lower);
+        let (points, (variables, summand)): (BTreeSet<_>, _) =
+            (lemmas.flat_map(|(_, points)| points).collect(), opened(sum));
+        points.into_iter().map(|&point| summand.substitute(variables, &[point])).collect()
+    }
+
     /// Returns whether the solver did not know it yet.
     fn meet(&mut self, need: Need<'t>) -> bool {
         let (lemma, age) = match need {
@@ -159,7 +207,13 @@ impl<'t> Session<'_, 't> {
                 }
                 return is_new;
             }
-            Need::Lemma(lemma) => (lemma, 0),
+            Need::Piece(table, at) => {
+                let asked = self.told.pieces.entry(table).or_default();
+                *asked += 1;
+                let reach = (1 << asked.saturating_sub(PIECES_ONE_BY_ONE).min(MAX_DOUBLINGS)) - 1;
+                let pieces = (-reach..=reach).filter_map(|offset: i32| Lemma::piece(table, &(&at + offset)));
+                return pieces.fold(false, |is_new, piece| self.tell(piece, 0) | is_new);
+            }
             Need::Witness(forall) => {
                 let (lemma, ..) =
                     self.decider.witnesses.entry(forall).or_insert_with(|| Lemma::witness(forall));
@@ -177,6 +231,10 @@ impl<'t> Session<'_, 't> {
                 (lemma, 1)
             }
         };
+        self.tell(lemma, age)
+    }
+
+    fn tell(&mut self, lemma: Lemma<'t>, age: u8) -> bool {
         let is_new = self.told.lemmas.insert(lemma);
         if is_new {
             self.told.note(lemma.formula(), age);

@@ -68,8 +68,9 @@ impl<'t> Scout<'_, 't> {
     /// The gifts among some words that the adversary holds. A sealed one is a gift if it can have the key.
     fn opened(&self, state: &State<'t>, held: &[(Term<'t>, Word<'t>)]) -> Vec<Gift<'t>> {
         let terms = state.program().terms;
+        let keys: Vec<_> = held.iter().filter(|(_, word)| !word.is_key.is_false()).collect();
         let opens = |otype: Term<'t>| {
-            let keys = held.iter().map(|&(when, key)| {
+            let keys = keys.iter().map(|&&(when, key)| {
                 when & key.is_key & key.execute & !key.is_sealed() & otype.within(key.base, key.end)
             });
             let is_secret = otype.as_u32().is_some_and(|otype| !self.survey.opened.contains(&otype))
@@ -116,9 +117,10 @@ impl<'t> Scout<'_, 't> {
                 );
             }
         }
+        let readers: Vec<_> = gifts.iter().filter(|gift| !gift.word.read.is_false()).collect();
         for &(through, word) in self.stores.iter().filter(|(_, word)| !self.is_theirs(*word)) {
             let is_handed =
-                terms.any(gifts.iter().map(|gift| {
+                terms.any(readers.iter().map(|gift| {
                     gift.when & gift.word.read & through.addr.within(gift.word.base, gift.word.end)
                 }));
             let is_exposed = |range: Range<u32>| {
@@ -131,10 +133,8 @@ impl<'t> Scout<'_, 't> {
                 .map(|addr| addr..addr.saturating_add(1))
                 .or(bounds(through))
                 .filter(|range| !range.is_empty());
-            let is_related = gifts.iter().any(|gift| {
-                (through.addr - gift.word.base).as_int().is_some()
-                    && gift.word.base.as_int().is_none()
-                    && !gift.word.read.is_false()
+            let is_related = readers.iter().any(|gift| {
+                gift.word.base.as_int().is_none() && (through.addr - gift.word.base).as_int().is_some()
             });
             if self.survey.is_generous
                 || self.events.is_empty()

@@ -37,7 +37,7 @@ pub struct Explored<'t> {
     pub task: Rc<Task<'t>>,
     /// One for each time that the checker asked for stops.
     pub events: Vec<Event<'t>>,
-    /// The known addresses that it reads or writes, but for constants.
+    /// The known addresses that it reads, but for constants.
     pub cells: BTreeSet<u32>,
     /// The constants that it compares with, or divides by.
     pub constants: BTreeSet<i64>,
@@ -276,7 +276,7 @@ impl<'t> Scout<'_, 't> {
         let pairs = before.enclaves().iter().zip(after.enclaves()).enumerate();
         self.launches.extend(
             pairs
-                .filter(|(_, (then, now))| then.index != now.index)
+                .filter(|(_, (then, now))| then.exists != now.exists)
                 .map(|(number, _)| (after.reach(), number)),
         );
     }
@@ -309,11 +309,11 @@ impl<'t> Scout<'_, 't> {
         match (through.addr.as_u32(), bounds(through)) {
             (Some(addr), _) => {
                 include(&mut self.survey.written, addr..addr.saturating_add(1));
-                self.cells.insert(addr);
                 let stored = self.survey.stored.entry(addr).or_default();
                 let is_new =
                     |word: &isa::Word| !stored.words.contains(word) && stored.words.len() < MAX_STORED;
-                let new = known.filter(is_new);
+                let (is_computed, new) = (is_int && known.is_none(), known.filter(is_new));
+                stored.is_computed |= is_computed;
                 stored.words.extend(new);
                 stored.has_others |= !is_int;
             }

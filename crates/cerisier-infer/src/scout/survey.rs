@@ -64,6 +64,8 @@ pub struct Stored {
     pub words: Vec<Word>,
     /// Whether some word may be no integer.
     pub has_others: bool,
+    /// Whether some word is an integer that is not known.
+    pub is_computed: bool,
 }
 
 impl Survey {
@@ -77,7 +79,9 @@ impl Survey {
 
     /// Forgets what may have been seen only since a word was wrongly taken to be constant.
     pub fn renew(&mut self, image: &Image) {
-        let old = std::mem::replace(self, Survey::new(image));
+        let mut old = std::mem::replace(self, Survey::new(image));
+        // What may change stays so, which makes the passes end.
+        old.arrays.extend(old.mutable(image));
         self.written = old.written.union(&old.shared).collect();
         (self.executed, self.arrays, self.frames) = (old.executed, old.arrays, old.frames);
         (self.has_wild_stores, self.has_wild_gifts) = (old.has_wild_stores, old.has_wild_gifts);

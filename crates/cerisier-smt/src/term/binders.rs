@@ -23,8 +23,17 @@ impl<'t> Terms<'t> {
         }
     }
 
-    /// The total of `summand` over all integer values of `variable`. It must be 0 for all but finitely many.
-    pub fn sum(&'t self, variable: Term<'t>, summand: Term<'t>) -> Term<'t> {
+    /// The total of `summand` as `variable` goes over `[from, to)`.
+    pub fn sum(&'t self, variable: Term<'t>, [from, to]: [Term<'t>; 2], summand: Term<'t>) -> Term<'t> {
+        assert!(!from.depends_on(&[variable]) && !to.depends_on(&[variable]), "the sum is finite");
+        match to.at_most(from).is_true() {
+            true => self.int(0),
+            false => self.finite_sum(variable, variable.within(from, to).choose(summand, 0)),
+        }
+    }
+
+    /// `summand` is 0 for all but finitely many values of `variable`.
+    fn finite_sum(&'t self, variable: Term<'t>, summand: Term<'t>) -> Term<'t> {
         match summand.as_int().is_some_and(Int::is_zero) {
             true => summand,
             false => self.intern(Node::Sum(variable, summand)),
@@ -101,7 +110,7 @@ impl<'t> Substitution<'_, 't> {
                 terms.apply(*function, &arguments.iter().map(|&x| self.apply(x)).collect::<Vec<_>>())
             }
             Node::Forall(bound, body) => terms.forall(bound, self.under(bound, *body)),
-            Node::Sum(bound, summand) => terms.sum(*bound, self.under(&[*bound], *summand)),
+            Node::Sum(bound, summand) => terms.finite_sum(*bound, self.under(&[*bound], *summand)),
         };
         self.done.insert(term, result);
         result

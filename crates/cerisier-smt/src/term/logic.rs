@@ -14,7 +14,7 @@ impl<'t> Terms<'t> {
     pub fn all(&'t self, formulas: impl IntoIterator<Item = Term<'t>>) -> Term<'t> {
         let mut parts = Vec::new();
         for formula in formulas {
-            debug_assert_eq!(formula.sort(), Sort::Bool);
+            assert!(self.has(formula) && formula.sort() == Sort::Bool, "it is a formula from here");
             match formula.as_bool() {
                 Some(true) => {}
                 Some(false) => return formula,

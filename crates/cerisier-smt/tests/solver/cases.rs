@@ -142,7 +142,7 @@ fn numbers_that_grow_use_up_the_effort() {
 fn binders_are_opaque() {
     let terms = Terms::default();
     let ([x], i) = (integers(&terms), terms.variable(0, Sort::Int));
-    let (all, sum) = (terms.forall(&[i], i.at_most(x)), terms.sum(i, i.equals(x).choose(1, 0)));
+    let (all, sum) = (terms.forall(&[i], i.at_most(x)), terms.sum(i, [x, x + 2], i));
     let mut solver = Solver::new(&terms);
     solver.assert(all & sum.equals(5));
     assert_eq!(solver.check(&[], &mut Effort::new(10_000)), Answer::Sat);

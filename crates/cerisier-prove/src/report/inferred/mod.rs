@@ -20,6 +20,8 @@ use super::{directive, written};
 pub struct InferenceReport<'a> {
     locator: Locator<'a>,
     inference: &'a Inference,
+    /// Whether each contract is proved, in any way.
+    proved: Vec<bool>,
 }
 
 /// What is not proved, with its place.
@@ -49,8 +51,8 @@ impl<'a> Deref for InferenceReport<'a> {
 }
 
 impl<'a> InferenceReport<'a> {
-    pub fn new(image: &'a Image, inference: &'a Inference) -> InferenceReport<'a> {
-        InferenceReport { locator: Locator::new(image), inference }
+    pub fn new(image: &'a Image, inference: &'a Inference, proved: Vec<bool>) -> InferenceReport<'a> {
+        InferenceReport { locator: Locator::new(image), inference, proved }
     }
 
     pub fn obstacle(&self, contract: usize, failure: &Failure) -> Diagnostic {
@@ -58,8 +60,9 @@ impl<'a> InferenceReport<'a> {
         self.explained(unproved(self.image, contract), clause, failure)
     }
 
-    /// In the order in which they failed. Those of the library are left out of a proof that `is_complete`.
-    pub fn failed_hints(&self, is_complete: bool) -> Vec<Diagnostic> {
+    /// In the order in which they failed. Those of the library are left out of a complete proof.
+    pub fn failed_hints(&self) -> Vec<Diagnostic> {
+        let is_complete = !self.proved.contains(&false);
         let mut failed: Vec<_> = self
             .inference
             .failed_hints
@@ -161,7 +164,14 @@ impl<'a> InferenceReport<'a> {
             let hint = at.unwrap_or_else(|| format!("`{}`", self.hint(&hints[index])));
             return Some(format!("{hint} failed first, and was not used here. Start with that"));
         }
-        let contract = first(&mut self.inference.failures.iter().map(|(index, failure)| (*index, failure)))?;
+        let contract = first(
+            &mut self
+                .inference
+                .failures
+                .iter()
+                .filter(|(index, _)| !self.proved[**index])
+                .map(|(index, failure)| (*index, failure)),
+        )?;
         Some(format!("`{}` failed first, and was not assumed here", directive(self.image, contract)))
     }
 
