@@ -86,7 +86,7 @@ pub fn activity<'t>(
                 Deed::Seals(enclave, is_signing) => _ = activity.seals.insert((enclave, is_signing)),
             }
         }
-        activity.blocked.extend((!is_passable && !explored.events.is_empty()).then_some(task.start));
+        activity.blocked.extend((!is_passable && !explored.notes.events.is_empty()).then_some(task.start));
     }
     activity
 }
@@ -94,11 +94,12 @@ pub fn activity<'t>(
 /// All that a task may do, and when it does.
 fn deeds<'t>(explored: &Explored<'t>) -> Vec<(Term<'t>, Deed)> {
     let mut deeds = Vec::new();
-    for &(reach, addr, halts) in &explored.visits {
+    for &(reach, addr, halts) in &explored.notes.visits {
         deeds.push((reach, Deed::Runs(addr)));
         deeds.extend(halts.then_some((reach, Deed::Halts)));
     }
-    let stores = explored.events.iter().filter(|event| matches!(event.step, Some((_, Instr::Store(..)))));
+    let stores =
+        explored.notes.events.iter().filter(|event| matches!(event.step, Some((_, Instr::Store(..)))));
     deeds.extend(stores.filter_map(|event| Some((event.reach, Deed::Stores(event.access?.0.as_u32()?)))));
     let exits = explored.task.sites.iter().filter(|site| matches!(site.moment, Moment::Exit));
     for state in
@@ -106,9 +107,13 @@ fn deeds<'t>(explored: &Explored<'t>) -> Vec<(Term<'t>, Deed)> {
     {
         deeds.push((state.reach(), Deed::Leaves));
     }
-    deeds.extend(explored.launches.iter().map(|&(reach, enclave)| (reach, Deed::Initialises(enclave))));
+    deeds.extend(explored.notes.launches.iter().map(|&(reach, enclave)| (reach, Deed::Initialises(enclave))));
     deeds.extend(
-        explored.seals.iter().map(|&(when, enclave, is_signing)| (when, Deed::Seals(enclave, is_signing))),
+        explored
+            .notes
+            .seals
+            .iter()
+            .map(|&(when, enclave, is_signing)| (when, Deed::Seals(enclave, is_signing))),
     );
     deeds
 }

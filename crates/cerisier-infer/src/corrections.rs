@@ -30,15 +30,16 @@ pub fn correct<'t>(
     if add_targets(survey, site, session, alive) {
         return Some(Correction::Route);
     }
-    let doubtful =
-        site.place.filter(|place| matches!(site.moment, Moment::Exit) && explored.doubtful.contains(place));
+    let doubtful = site
+        .place
+        .filter(|place| matches!(site.moment, Moment::Exit) && explored.notes.doubtful.contains(place));
     if doubtful.is_some_and(|place| survey.exits.insert(place)) {
         return Some(Correction::Route);
     }
     let (state, mut model) = (&site.state, session.model());
     let has_learnt = match subject {
         Subject::Duty(Duty::Store) => {
-            let addr = u32::try_from(model.int(explored.events.get(site.steps)?.access?.0)).ok()?;
+            let addr = u32::try_from(model.int(explored.notes.events.get(site.steps)?.access?.0)).ok()?;
             let is_new = !state.program().image.word(addr).is_int() && !survey.written.contains(&addr);
             survey.written.extend(is_new.then(|| addr..addr + 1));
             is_new

@@ -2,13 +2,13 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use cerisier_isa::{Cap, Reg, Word};
-use cerisier_logic::{self as logic, Goal, Moment, Place, Start, State, Subject, condition_depth};
+use cerisier_isa::{Cap, Instr, Reg, Word};
+use cerisier_logic::{self as logic, Goal, Moment, Place, Site, Start, State, Subject, condition_depth};
 use cerisier_smt::{Node, Term};
 use rustc_hash::FxHashSet;
 
 use crate::decide::{Model, Session};
-use crate::scout::Explored;
+use crate::scout::{Event, Explored};
 
 /// A state that keeps all that is known, and a way from there to one that breaks something. It may be unreachable.
 #[derive(Clone, Debug)]
@@ -84,82 +84,45 @@ impl Counterexample {
         let (task, site) = (&explored.task, &explored.task.sites[goal.site]);
         let (mut addresses, witnesses) = causes(goal.claim, site.state.reach(), session);
         let model = &mut session.model();
-        let taken = explored
-            .events
-            .iter()
-            .take(site.steps + usize::from(matches!(site.moment, Moment::Step)))
-            .enumerate();
-        let taken: Vec<_> = taken.filter(|(_, event)| model.holds(event.reach)).collect();
-        addresses
-            .extend(taken.iter().filter_map(|(_, event)| u32::try_from(model.int(event.access?.0)).ok()));
+        // The guide hears of a step only after its goals are set.
+        let events =
+            explored.notes.events.iter().take(site.steps + usize::from(matches!(site.moment, Moment::Step)));
+        let taken: Vec<_> = events.enumerate().filter(|(_, event)| model.holds(event.reach)).collect();
+        let is_move = matches!(task.start, Start::Store | Start::Seal | Start::Launch);
         let moved =
-            (explored.events.is_empty()).then(|| site.state.memory().changes_since(rest.memory()).stores);
-        let stored = |store: &logic::Store<'t>| {
-            Some((u32::try_from(model.int(store.through.addr)).ok()?, model.word(store.word)?))
-        };
-        let moved: Vec<_> = moved.iter().flatten().rev().filter_map(stored).collect();
-        addresses.extend(moved.iter().map(|(addr, _)| addr));
-        addresses.retain(|&addr| rest.program().is_constant(rest.program().terms.int(addr)).is_false());
+            if is_move { site.state.memory().changes_since(rest.memory()).stores } else { Vec::new() };
+        let used = taken
+            .iter()
+            .filter_map(|(_, event)| Some(event.access?.0))
+            .chain(moved.iter().map(|store| store.through.addr));
+        addresses.extend(used.filter_map(|addr| u32::try_from(model.int(addr)).ok()));
+        let (program, is_boot) = (rest.program(), task.start == Start::Boot);
+        addresses.retain(|&addr| program.is_constant(program.terms.int(addr)).is_false());
 
-        let mut path: Vec<_> =
-            moved.into_iter().map(|(addr, word)| Happening::Store(None, addr, word)).collect();
-        let heads = task.sites[..goal.site].iter().filter(|head| matches!(head.moment, Moment::Head(_)));
-        let mut heads =
-            heads.filter(|head| model.holds(head.state.reach())).collect::<Vec<_>>().into_iter().peekable();
-        let (mut written, mut read) = (FxHashSet::default(), BTreeSet::new());
-        for (index, event) in
-            taken.iter().map(|&(index, event)| (index, Some(event))).chain([(usize::MAX, None)])
-        {
-            while let Some(head) = heads.next_if(|head| head.steps <= index) {
-                path.extend(rounds(head, &addresses, model));
+        let (path, read) = match is_move {
+            true => {
+                let stores =
+                    moved.iter().rev().filter_map(|it| store(None, (it.through.addr, it.word), model));
+                (stores.collect(), Reg::general().take(2).collect())
             }
-            let Some((event, (place, instr))) = event.and_then(|event| Some((event, event.step.as_ref()?)))
-            else {
-                continue;
-            };
-            // Where the adversary is returned to makes no difference.
-            let is_return = matches!((instr, &site.moment), (cerisier_isa::Instr::Jmp(_), Moment::Exit))
-                && index + 1 == site.steps;
-            read.extend(instr.reads().filter(|reg| *reg != Reg::PC && !written.contains(reg) && !is_return));
-            written.extend(instr.overwrites());
-            path.extend(match (instr, event.access, event.jumps, address(*place)) {
-                (cerisier_isa::Instr::Load(..), ..) => None,
-                (_, Some((addr, word)), _, at) => u32::try_from(model.int(addr))
-                    .ok()
-                    .zip(model.word(word))
-                    .map(|(addr, word)| Happening::Store(at, addr, word)),
-                (_, _, Some(jumps), Some(at)) => Some(Happening::Branch(at, jumps)),
-                (cerisier_isa::Instr::Jmp(_), .., Some(at)) => Some(Happening::Jump(at)),
-                _ => None,
-            });
-        }
-        if explored.events.is_empty() {
-            read.extend(Reg::general().take(2));
-        }
-        let is_boot = task.start == Start::Boot;
+            false => (path(&task.sites[..goal.site], &taken, &addresses, model), arguments(&taken, site)),
+        };
+        // At boot, all but the adversary's region is as in the source.
         let before = if is_boot { &task.sites[0].state } else { rest };
-        addresses.retain(|addr| !is_boot || rest.program().region.contains(addr));
-        let terms = rest.program().terms;
-        let enclaves = before.enclaves().iter().enumerate();
+        addresses.retain(|addr| !is_boot || program.region.contains(addr));
+        let arguments = read
+            .into_iter()
+            .filter(|_| !is_boot)
+            .filter_map(|reg| Some((reg, model.word(rest.register(reg))?)))
+            .collect();
+        let is_readable = |addr: &u32| model.holds(before.ghost().is_readable(program.terms.int(*addr)));
         Counterexample {
             subject: goal.subject,
             start: task.start,
+            readable: addresses.iter().copied().filter(is_readable).collect(),
             memory: cells(before, &addresses, model),
-            readable: addresses
-                .iter()
-                .copied()
-                .filter(|&addr| model.holds(before.ghost().is_readable(terms.int(addr))))
-                .collect(),
-            enclaves: enclaves
-                .filter_map(|(index, it)| {
-                    Some((index, model.holds(it.exists).then(|| model.word(it.data))??.as_cap()?))
-                })
-                .collect(),
-            arguments: read
-                .into_iter()
-                .filter(|_| !is_boot)
-                .filter_map(|reg| Some((reg, model.word(rest.register(reg))?)))
-                .collect(),
+            leaked_cell: None,
+            enclaves: enclaves(before, model),
             when: match site.moment {
                 Moment::Boot => When::Boot,
                 Moment::Arrival | Moment::Head(_) => When::Before,
@@ -172,11 +135,70 @@ impl Counterexample {
                 .chain([Reg::PC])
                 .map(|reg| model.word(site.state.register(reg)))
                 .collect(),
-            leaked_cell: None,
+            arguments,
             path,
             witnesses,
         }
     }
+}
+
+/// The steps that are `taken`, each with its index, and the heads of loops among the `earlier` sites.
+fn path<'t>(
+    earlier: &[Site<'t>],
+    taken: &[(usize, &Event<'t>)],
+    addresses: &BTreeSet<u32>,
+    model: &mut Model<'_, 't>,
+) -> Vec<Happening> {
+    let mut path = Vec::new();
+    for head in earlier.iter().filter(|site| matches!(site.moment, Moment::Head(_))) {
+        if model.holds(head.state.reach()) {
+            path.extend(rounds(head, addresses, model).map(|rounds| (head.steps, rounds)));
+        }
+    }
+    for &(index, event) in taken {
+        let Some((place, instr)) = &event.step else { continue };
+        let happening = match (instr, event.access, event.jumps, address(*place)) {
+            (Instr::Load(..), ..) => None,
+            (_, Some(access), _, at) => store(at, access, model),
+            (_, _, Some(jumps), Some(at)) => Some(Happening::Branch(at, jumps)),
+            (Instr::Jmp(_), .., Some(at)) => Some(Happening::Jump(at)),
+            _ => None,
+        };
+        path.extend(happening.map(|happening| (index, happening)));
+    }
+    path.sort_by_key(|(index, _)| *index);
+    path.into_iter().map(|(_, happening)| happening).collect()
+}
+
+fn store<'t>(
+    at: Option<u32>,
+    (addr, word): (Term<'t>, logic::Word<'t>),
+    model: &mut Model<'_, 't>,
+) -> Option<Happening> {
+    Some(Happening::Store(at, model.int(addr).try_into().ok()?, model.word(word)?))
+}
+
+/// The registers that the steps which are `taken` on the way to `site` read before they write them.
+fn arguments(taken: &[(usize, &Event)], site: &Site) -> BTreeSet<Reg> {
+    let (mut written, mut read) = (BTreeSet::from([Reg::PC]), BTreeSet::new());
+    for (index, (_, instr)) in taken.iter().filter_map(|(index, event)| Some((index, event.step.as_ref()?))) {
+        // Where the adversary is returned to makes no difference.
+        let is_return =
+            matches!((instr, &site.moment), (Instr::Jmp(_), Moment::Exit)) && index + 1 == site.steps;
+        read.extend(instr.reads().filter(|reg| !written.contains(reg) && !is_return));
+        written.extend(instr.overwrites());
+    }
+    read
+}
+
+fn enclaves<'t>(state: &State<'t>, model: &mut Model<'_, 't>) -> BTreeMap<usize, Cap> {
+    let mut enclaves = BTreeMap::new();
+    for (index, enclave) in state.enclaves().iter().enumerate() {
+        if model.holds(enclave.exists) {
+            enclaves.extend(model.word(enclave.data).and_then(|data| Some((index, data.as_cap()?))));
+        }
+    }
+    enclaves
 }
 
 fn cells<'t>(state: &State<'t>, addresses: &BTreeSet<u32>, model: &mut Model<'_, 't>) -> BTreeMap<u32, Word> {
@@ -186,11 +208,7 @@ fn cells<'t>(state: &State<'t>, addresses: &BTreeSet<u32>, model: &mut Model<'_,
         .collect()
 }
 
-fn rounds<'t>(
-    head: &logic::Site<'t>,
-    addresses: &BTreeSet<u32>,
-    model: &mut Model<'_, 't>,
-) -> Option<Happening> {
+fn rounds<'t>(head: &Site<'t>, addresses: &BTreeSet<u32>, model: &mut Model<'_, 't>) -> Option<Happening> {
     let Moment::Head(first) = &head.moment else { return None };
     let matters = |reg: &Reg| {
         let pairs = head.state.register(*reg).fields().into_iter().zip(first.register(*reg).fields());

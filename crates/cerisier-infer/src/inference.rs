@@ -30,24 +30,16 @@ pub fn infer(image: &Image, settings: Settings, work: &Work) -> Inference {
         survey: &mut survey,
         failed: BTreeSet::new(),
         is_patient: false,
+        has_been_hasty: false,
         start: None,
     };
-    for corrections in 0.. {
-        match attempts.attempt(corrections < MAX_CORRECTIONS) {
-            Ok(Some(inference)) => return inference,
-            Ok(None) => {}
-            Err(exhausted) => {
-                let failures = (0..image.contracts.len())
-                    .map(|contract| (contract, Failure::Exhausted(exhausted, attempts.start)));
-                return Inference {
-                    failures: failures.collect(),
-                    is_cut_short: true,
-                    ..Inference::default()
-                };
-            }
-        }
+    let first = attempts.settle();
+    if !attempts.has_been_hasty || first.failures.is_empty() || first.is_cut_short {
+        return first;
     }
-    unreachable!("the attempts come to an end")
+    (attempts.is_patient, attempts.failed) = (true, BTreeSet::new());
+    let second = attempts.settle();
+    if second.is_cut_short || second.proved.len() < first.proved.len() { first } else { second }
 }
 
 struct Attempts<'a> {
@@ -58,14 +50,27 @@ struct Attempts<'a> {
     survey: &'a mut Survey,
     /// The guesses that have failed in an earlier attempt, as text.
     failed: BTreeSet<String>,
-    /// Whether an attempt has failed that gave up on some guess early.
+    /// Whether to settle each guess in full.
     is_patient: bool,
+    /// Whether the last attempt gave up on some guess early.
+    has_been_hasty: bool,
     /// The task that is being explored.
     start: Option<Start>,
 }
 
 impl<'a> Attempts<'a> {
-    /// `None` if it is worth another try: with more patience, or with a corrected survey if that `is_open`.
+    /// Tries until an attempt needs no correction of the survey.
+    fn settle(&mut self) -> Inference {
+        let attempts =
+            (0..=MAX_CORRECTIONS).find_map(|count| self.attempt(count < MAX_CORRECTIONS).transpose());
+        attempts.expect("the last attempt may correct nothing").unwrap_or_else(|exhausted| {
+            let failures = (0..self.image.contracts.len())
+                .map(|contract| (contract, Failure::Exhausted(exhausted, self.start)));
+            Inference { failures: failures.collect(), is_cut_short: true, ..Inference::default() }
+        })
+    }
+
+    /// `None` if it has corrected the survey, which it may only if that `is_open`.
     fn attempt(&mut self, is_open: bool) -> Result<Option<Inference>, Exhausted> {
         let (terms, image) = (Terms::default(), self.image);
         let (mut formula, mut guesses) = self.surveyed(&terms)?;
@@ -98,35 +103,14 @@ impl<'a> Attempts<'a> {
             return Ok(None);
         }
         let (contracts, written) = (image.contracts.len(), image.contracts.len() + image.hints().len());
-        let has_failed = outcome == Ok(false)
-            || outcome.is_ok() && (0..contracts).any(|contract| !houdini.alive[contract]);
-        if has_failed && houdini.has_been_hasty && !self.is_patient {
-            self.is_patient = true;
-            self.failed.clear();
-            return Ok(None);
-        }
-        let (mut proofs, needed) = houdini.support(0..contracts);
-        let mut inference = Inference { is_cut_short: outcome.is_err(), ..Inference::default() };
-        if outcome == Ok(true) {
-            let scripts =
-                proofs.iter().filter(|_| self.settings.keeps_queries || self.settings.referee.is_some());
-            inference.queries = scripts.map(|proof| proof.script(&terms)).collect();
-            if let Some(referee) = self.settings.referee {
-                let mut answers = referee(&inference.queries).into_iter();
-                proofs.retain(|_| answers.next() == Some(true));
-            }
-            let established = checker.established(&proofs);
-            inference.proved = established.range(..contracts).copied().collect();
-            inference.hints = needed
-                .range(contracts..)
-                .map(|&fact| (fact - contracts, written_form(&formula.hints[fact - contracts])))
-                .collect();
-            inference.entries = formula.entries;
-            inference.closures = formula.closures;
-            if !inference.proved.is_empty() {
-                let alive: Vec<_> = (0..houdini.alive.len()).map(|fact| houdini.is_shown(fact)).collect();
-                inference.activity = activity(&tasks, &alive, &mut decider, self.work);
-            }
+        self.has_been_hasty = houdini.has_been_hasty;
+        let mut inference = match outcome {
+            Ok(true) => judged(&checker, &houdini, formula, self.settings),
+            _ => Inference { is_cut_short: outcome.is_err(), ..Inference::default() },
+        };
+        if !inference.proved.is_empty() {
+            let shown: Vec<_> = (0..houdini.alive.len()).map(|fact| houdini.is_shown(fact)).collect();
+            inference.activity = activity(&tasks, &shown, &mut decider, self.work);
         }
         inference.enclaves = checker.rest().program().enclaves.clone();
         let unproved = (0..contracts).filter(|contract| !inference.proved.contains(contract));
@@ -168,6 +152,33 @@ impl<'a> Attempts<'a> {
         let explored = explore(checker, start, self.survey, &self.hinted, self.work)?;
         self.start = None;
         Ok(explored)
+    }
+}
+
+/// What the checker makes of the proofs that are left. Only this fills [`Inference::proved`].
+fn judged<'t>(
+    checker: &Checker<'t>,
+    houdini: &Houdini<'_, 't>,
+    formula: Formula,
+    settings: Settings,
+) -> Inference {
+    let program = checker.rest().program();
+    let contracts = program.image.contracts.len();
+    let (mut proofs, needed) = houdini.support(0..contracts);
+    let written = proofs.iter().filter(|_| settings.keeps_queries || settings.referee.is_some());
+    let queries: Vec<_> = written.map(|proof| proof.script(program.terms)).collect();
+    if let Some(referee) = settings.referee {
+        let mut answers = referee(&queries).into_iter();
+        proofs.retain(|_| answers.next() == Some(true));
+    }
+    let hints = needed.range(contracts..).map(|fact| fact - contracts);
+    Inference {
+        proved: checker.established(&proofs).range(..contracts).copied().collect(),
+        hints: hints.map(|index| (index, written_form(&formula.hints[index]))).collect(),
+        entries: formula.entries,
+        closures: formula.closures,
+        queries,
+        ..Inference::default()
     }
 }
 

@@ -1,7 +1,7 @@
 //! Finds an invariant from a program's hints and from templates, and has the checker in `cerisier-logic` judge it.
 //! It serves the other crates of `cerisier`, and is no stable interface.
 //!
-//! Nothing here is trusted, but for the few lines of `inference.rs` that pass on the checker's answer.
+//! Nothing here is trusted, but for `judged` in `inference.rs`, which passes on the checker's answer.
 //!
 //! | Layer | Does |
 //! | --- | --- |
@@ -128,8 +128,10 @@ impl<'scope> Inferring<'scope> {
         let ((pause, pauses), (orders, own_orders)) = (sync_channel(0), sync_channel(0));
         let worker = Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, move || {
             let work = Work::new(move || pause.send(()).is_err() || own_orders.recv() != Ok(true));
-            _ = work.spend(0);
-            inference::infer(image, settings, &work)
+            work.spend(0).map_or_else(
+                |_| Inference { is_cut_short: true, ..Inference::default() },
+                |()| inference::infer(image, settings, &work),
+            )
         })?;
         _ = pauses.recv();
         Ok(Inferring { worker: Some(worker), orders, pauses })

@@ -30,8 +30,8 @@ impl Guesses<'_, '_> {
         let of_tasks = self
             .tasks
             .iter()
-            .filter(|task| task.cells.len() <= MAX_CELLS)
-            .map(|task| (task.cells.clone(), task.constants.clone()));
+            .filter(|task| task.notes.cells.len() <= MAX_CELLS)
+            .map(|task| (task.notes.cells.clone(), task.notes.constants.clone()));
         let (mut cells, mut pairs) = (BTreeMap::<u32, BTreeSet<i64>>::new(), BTreeSet::new());
         for (index, (mut group, constants)) in of_tasks.chain(self.conditions().map(mentions)).enumerate() {
             group.retain(is_kept);
@@ -46,7 +46,7 @@ impl Guesses<'_, '_> {
             .survey
             .entries
             .iter()
-            .skip(self.tasks[0].entries)
+            .skip(self.survey.entries_at_boot.unwrap_or(0))
             .map(|entry| !ghost(Ghost::Given, &Word::from(*entry)));
         self.guess_all(never_given);
         for (&addr, constants) in &cells {
@@ -70,7 +70,7 @@ impl Guesses<'_, '_> {
 
     /// The addresses of the first few entries that boot does not give away.
     pub(super) fn late_entries(&self) -> Vec<u32> {
-        let late = self.survey.entries.iter().skip(self.tasks[0].entries);
+        let late = self.survey.entries.iter().skip(self.survey.entries_at_boot.unwrap_or(0));
         late.map(|entry| entry.addr).take(MAX_GUARDS).collect()
     }
 
@@ -118,7 +118,8 @@ impl Guesses<'_, '_> {
     }
 
     pub(super) fn arrays(&mut self) {
-        let constants: Vec<_> = self.tasks.iter().flat_map(|task| task.constants.iter().copied()).collect();
+        let constants: Vec<_> =
+            self.tasks.iter().flat_map(|task| task.notes.constants.iter().copied()).collect();
         let (word, bounds) = (mem(variable()), bounds_near(constants));
         let sentries = self
             .survey

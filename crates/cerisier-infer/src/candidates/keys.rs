@@ -149,7 +149,7 @@ impl Guesses<'_, '_> {
         ];
         let runs = |task: &&crate::scout::Explored| matches!(task.task.start, cerisier_logic::Start::Entry(entry) if self.program.enclave_of(entry) == Some(number));
         let bounds =
-            bounds_near(self.tasks.iter().filter(runs).flat_map(|task| task.constants.iter().copied()));
+            bounds_near(self.tasks.iter().filter(runs).flat_map(|task| task.notes.constants.iter().copied()));
         let sentries: Vec<_> = self
             .survey
             .stashed

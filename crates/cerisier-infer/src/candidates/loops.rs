@@ -139,7 +139,8 @@ impl<'t> Loop<'_, 't> {
     }
 
     fn bounds(&self, Quantity { expr, first, step, .. }: &Quantity<'t>) -> Vec<Expr> {
-        let bounds = bounds_near(self.explored.constants.iter().copied()).into_iter().chain(known(*first));
+        let bounds =
+            bounds_near(self.explored.notes.constants.iter().copied()).into_iter().chain(known(*first));
         let mut facts: Vec<_> =
             bounds.flat_map(|bound| [expr.at_least(bound), expr.at_most(bound)]).collect();
         let stride = step.map(i64::saturating_abs).filter(|&stride| stride > 1).zip(known(*first));
@@ -192,7 +193,10 @@ impl<'t> Loop<'_, 't> {
     }
 
     fn is_compared(&self, value: Term<'t>) -> bool {
-        Linear::of([(value, 1.into())]).parts.iter().any(|(part, _)| self.explored.compared.contains(part))
+        Linear::of([(value, 1.into())])
+            .parts
+            .iter()
+            .any(|(part, _)| self.explored.notes.compared.contains(part))
     }
 }
 
@@ -202,9 +206,10 @@ fn known(term: Term) -> Option<i64> {
 
 /// The unknowns that make a difference to a task.
 fn unknowns<'t>(explored: &Explored<'t>) -> FxHashSet<Term<'t>> {
-    let mut waiting: Vec<_> = explored.events.iter().map(|event| event.reach).collect();
+    let mut waiting: Vec<_> = explored.notes.events.iter().map(|event| event.reach).collect();
     waiting.extend(
         explored
+            .notes
             .events
             .iter()
             .filter_map(|event| event.access)

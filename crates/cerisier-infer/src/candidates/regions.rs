@@ -33,7 +33,9 @@ impl Guesses<'_, '_> {
         }
         let cells = self.conditions().flat_map(|condition| mentions(condition).0);
         let cells: BTreeSet<u32> = cells
-            .chain(self.tasks.iter().flat_map(|task| task.cells.clone()).filter(|_| survey.has_wild_gifts))
+            .chain(
+                self.tasks.iter().flat_map(|task| task.notes.cells.clone()).filter(|_| survey.has_wild_gifts),
+            )
             .collect();
         ranges.extend(cells.into_iter().map(|cell| cell..cell.saturating_add(1)));
         let mut seen = BTreeSet::new();

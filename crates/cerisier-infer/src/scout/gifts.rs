@@ -17,7 +17,7 @@ const MAX_DEPTH: usize = 4;
 impl<'t> Scout<'_, 't> {
     pub(super) fn gifts_of(&mut self, state: &State<'t>) -> Vec<Gift<'t>> {
         let (program, yes) = (state.program(), state.program().terms.truth(true));
-        if self.events.is_empty() {
+        if self.notes.events.is_empty() {
             self.observe_move(state);
         }
         let registers = Reg::all().filter(|&reg| reg != Reg::PC || state.register(reg).as_known().is_some());
@@ -38,12 +38,16 @@ impl<'t> Scout<'_, 't> {
         }
         let gifts = self.opened(state, &all);
         // A jump to a word that trusted code has kept may never leave it, and its registers then tell the survey nothing.
-        let (pc, from) =
-            (state.register(Reg::PC), self.events.last().and_then(|event| Some(event.step.as_ref()?.0)));
+        let (pc, from) = (
+            state.register(Reg::PC),
+            self.notes.events.last().and_then(|event| Some(event.step.as_ref()?.0)),
+        );
         match from.filter(|from| {
             pc.as_known().is_none() && !self.is_theirs(pc) && !self.survey.exits.contains(from)
         }) {
-            Some(from) if gifts.iter().any(|gift| bounds(gift.word).is_some()) => self.doubtful.push(from),
+            Some(from) if gifts.iter().any(|gift| bounds(gift.word).is_some()) => {
+                self.notes.doubtful.push(from)
+            }
             _ => gifts.iter().for_each(|gift| self.note_gift(state, *gift)),
         }
         gifts
@@ -137,7 +141,7 @@ impl<'t> Scout<'_, 't> {
                 gift.word.base.as_int().is_none() && (through.addr - gift.word.base).as_int().is_some()
             });
             if self.survey.is_generous
-                || self.events.is_empty()
+                || self.notes.events.is_empty()
                 || self.is_theirs(through)
                 || is_related
                 || cells.is_some_and(is_exposed)

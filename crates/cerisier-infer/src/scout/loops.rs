@@ -29,7 +29,7 @@ impl<'t> Scout<'_, 't> {
     pub(super) fn visit(&mut self, stop: &Stop, state: &State<'t>) -> Option<Frame> {
         let Place::At(pc) = stop.place else { return None };
         self.survey.executed.insert(pc.addr);
-        self.visits.push((
+        self.notes.visits.push((
             state.reach(),
             pc.addr,
             state.program().image.word(pc.addr).as_instr() == Some(Instr::Halt),
