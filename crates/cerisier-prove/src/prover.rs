@@ -31,6 +31,7 @@ pub struct Prover<'a> {
     keeps_queries: bool,
     is_hurried: bool,
     has_engine: bool,
+    has_formulas: bool,
     referee: Option<&'a Referee<'a>>,
 }
 
@@ -47,7 +48,14 @@ struct Climb<'a, 'scope> {
 impl<'a> Prover<'a> {
     /// A prover for `image`.
     pub fn new(image: &'a Image) -> Prover<'a> {
-        Prover { image, keeps_queries: false, is_hurried: false, has_engine: true, referee: None }
+        Prover {
+            image,
+            keeps_queries: false,
+            is_hurried: false,
+            has_engine: true,
+            has_formulas: true,
+            referee: None,
+        }
     }
 
     /// Whether to try only the quick ways. Most proofs need no more, and a failure comes sooner.
@@ -58,6 +66,11 @@ impl<'a> Prover<'a> {
     /// Whether to use only the checker for formulas, with the hints and the routine facts.
     pub fn without_engine(self, is_without: bool) -> Prover<'a> {
         Prover { has_engine: !is_without, ..self }
+    }
+
+    /// Whether to use only the engine, which takes no hints.
+    pub fn without_formulas(self, is_without: bool) -> Prover<'a> {
+        Prover { has_formulas: !is_without, ..self }
     }
 
     /// Counts a query as unsatisfiable only if `referee` says so. That gets SMT-LIB scripts, and answers for each.
@@ -105,7 +118,8 @@ impl<'a> Prover<'a> {
         Ok(std::thread::scope(|scope| {
             let settings = Settings { keeps_queries: self.keeps_queries, referee: self.referee };
             // Without a thread for it, the engine is all that there is.
-            let inferring = Inferring::new(scope, image, settings).ok().into();
+            let is_wanted = self.has_formulas && (inference_leads || !self.is_hurried);
+            let inferring = is_wanted.then(|| Inferring::new(scope, image, settings).ok()).flatten().into();
             let climb = Climb { image, should_stop, progress, results: results.into(), inferring };
             _ = inference_leads && (0..LEAD).all(|_| climb.infer());
             if self.has_engine {

@@ -155,7 +155,10 @@ fn the_limit_of_work_bounds_long_arithmetic_and_names_the_routine() {
     let verdicts = inquiry.run(&image, &|| false, &mut |_| {}).unwrap();
     assert_eq!(verdicts.cause(), Some(Cause::Work));
     let note = verdicts.obstacles()[&0].remarks()[0].clone();
-    assert!(note.contains("limit of work, and spent the most on the routine at entry"), "{note}");
+    assert!(
+        note.contains("limit of work while it followed what happens when the adversary enters at entry"),
+        "{note}"
+    );
 }
 
 #[test]

@@ -52,6 +52,8 @@ pub struct Examination<'a, 't> {
     at_rest: Option<&'a Hypotheses<'t>>,
     own: &'a [Hypothesis<'t>],
     alive: &'a [bool],
+    /// The hypotheses that hold only by the default value of a sum.
+    about_sums: Vec<Need<'t>>,
 }
 
 pub struct Findings<'a, 't> {
@@ -92,6 +94,7 @@ impl<'a, 't> Examination<'a, 't> {
             at_rest: (session.task.start != Start::Boot).then_some(&decider.at_rest),
             own: &session.task.hypotheses[..session.known],
             alive,
+            about_sums: Vec::new(),
             findings: Findings {
                 told: &session.told,
                 triggers: &mut decider.triggers,
@@ -114,8 +117,12 @@ impl<'a, 't> Examination<'a, 't> {
     }
 
     /// What keeps the model from being a counterexample to those of `claims` that it breaks, and the work that took.
-    pub fn needs(mut self, claims: &[Term<'t>]) -> (Vec<Need<'t>>, u64) {
+    /// Sums are dear, so those that the claims do not have are brought in last, and only if it `is_thorough`.
+    pub fn needs(mut self, claims: &[Term<'t>], is_thorough: bool) -> (Vec<Need<'t>>, u64) {
         self.examine(claims);
+        if is_thorough && self.findings.needs.is_empty() {
+            return (self.about_sums, self.model.cost);
+        }
         (self.findings.needs, self.model.cost)
     }
 
@@ -201,7 +208,10 @@ impl<'a, 't> Examination<'a, 't> {
         let (sums, failures) = (findings.sums.len(), std::mem::take(&mut findings.failures));
         findings.justify(model, formula);
         // A sum that the solver has not seen has only a default value, which says nothing of those that it has.
-        if !holds || sums > 0 && findings.sums[sums..].iter().any(|&sum| !model.knows(sum)) {
+        let has_new_sum = findings.sums[sums..].iter().any(|&sum| !model.knows(sum));
+        if holds && has_new_sum && sums == 0 {
+            self.about_sums.push(Need::Hypothesis(formula, fact));
+        } else if !holds || has_new_sum {
             findings.needs.push(Need::Hypothesis(formula, fact));
             let mut failures: Vec<_> = failures.into_iter().collect();
             failures.sort_by_key(|(forall, _)| *forall);

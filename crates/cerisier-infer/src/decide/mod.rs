@@ -155,7 +155,7 @@ impl<'t> Session<'_, 't> {
                     return Ok(Decision::Proved(proof, facts));
                 }
             }
-            let (needs, cost) = Examination::new(self, alive).needs(claims);
+            let (needs, cost) = Examination::new(self, alive).needs(claims, limits.patience.is_none());
             let mut is_new = false;
             needs.into_iter().for_each(|need| is_new |= self.meet(need));
             work.spend_on(terms, cost)?;

@@ -12,7 +12,7 @@ pub struct Effort {
     pub questions: u32,
     /// The runs of the search.
     pub runs: u64,
-    /// Whether the checker for formulas works alone. Else the engine may prove a contract before it gets to that.
+    /// Whether the checker for formulas works alone. Else the engine does: together, one could hide a fault of the other.
     pub without_engine: bool,
 }
 
@@ -41,7 +41,10 @@ pub fn assemble_with(source: &str, defines: &str) -> Image {
 
 /// The proof, and whether the prover ended by itself.
 pub fn attempt(image: &Image, Effort { questions, without_engine, .. }: Effort) -> (Proof<'_>, bool) {
-    let (prover, asked) = (Prover::new(image).without_engine(without_engine), std::cell::Cell::new(0));
+    let (prover, asked) = (
+        Prover::new(image).without_engine(without_engine).without_formulas(!without_engine),
+        std::cell::Cell::new(0),
+    );
     let proof = prover.prove_until(&|| asked.replace(asked.get() + 1) > questions).unwrap();
     (proof, asked.get() <= questions)
 }
