@@ -103,7 +103,8 @@ impl Proof<'_> {
     pub fn failed_hints(&self) -> Vec<Diagnostic> {
         let mut failed = self.inferred().map_or(Vec::new(), |report| report.failed_hints());
         let is_cut_short = self.results.inference.as_ref().is_none_or(|inference| inference.is_cut_short);
-        let own = self.image.hints().iter().find(|hint| !is_from_library(self.image, hint));
+        let own =
+            self.image.hints().iter().find(|hint| hint.span.is_some() && !is_from_library(self.image, hint));
         if let Some(hint) = own.filter(|_| is_cut_short && self.is_complete()) {
             let warning = Diagnostic::warning("the work ended before each hint was judged").at(hint.span, "");
             failed.push(warning.note("the contracts are proved without them"));

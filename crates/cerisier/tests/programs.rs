@@ -85,7 +85,9 @@ fn faults() {
     }
 }
 
+/// `hints.rs` has the slower ones in `hinted/`.
 #[test]
 fn examples_meet_their_expectations() {
-    Folder::project("").run("test asm-examples").exits(0);
+    let examples = Folder::project("asm-examples");
+    examples.run(&format!("test first-steps flawed systems {}", examples.files(".s").join(" "))).exits(0);
 }

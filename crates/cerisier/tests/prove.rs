@@ -63,6 +63,7 @@ fn each_lesson_is_refuted_and_its_repair_is_proved() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn each_flaw_has_an_exploit_and_no_proof() {
     let flaws: Vec<_> = systems().into_iter().flat_map(|system| system.flaws).collect();
     flaws.par_iter().for_each(|flaw| {

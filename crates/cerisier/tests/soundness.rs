@@ -93,7 +93,7 @@ fn no_flaw_of_a_hinted_system_is_proved() {
 
 #[test]
 #[ignore = "slow"]
-fn no_flaw_of_a_hinted_system_is_proved_with_the_engine() {
+fn no_flaw_of_a_hinted_system_is_proved_by_the_engine() {
     assert_refuted(&flaws(hinted_systems()), Effort { without_engine: false, ..WHOLE });
 }
 

@@ -60,7 +60,7 @@ impl<'a> InferenceReport<'a> {
         self.explained(unproved(self.image, contract), clause, failure)
     }
 
-    /// In the order in which they failed. Those of the library are left out of a complete proof.
+    /// In the order in which they failed. A complete proof leaves out those that are, or without source may be, the library's.
     pub fn failed_hints(&self) -> Vec<Diagnostic> {
         let is_complete = !self.proved.contains(&false);
         let mut failed: Vec<_> = self
@@ -69,7 +69,9 @@ impl<'a> InferenceReport<'a> {
             .iter()
             .map(|(index, failure)| (&self.image.hints()[*index], failure))
             .collect();
-        failed.retain(|(clause, _)| !is_complete || !is_from_library(self.image, clause));
+        failed.retain(|(clause, _)| {
+            !is_complete || clause.span.is_some() && !is_from_library(self.image, clause)
+        });
         failed.sort_by_key(|(clause, failure)| (is_from_library(self.image, clause), order(failure)));
         let warnings = failed.into_iter().map(|(clause, failure)| {
             let warning = Diagnostic::warning(format!("cannot prove `{}`, so it is not used", self.hint(clause)));
