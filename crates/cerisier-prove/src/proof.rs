@@ -29,7 +29,7 @@ pub struct Results {
     pub failures: BTreeMap<usize, (Failure, Arc<Certificate>)>,
     /// What the checker for formulas came to, if it has run.
     pub inference: Option<Arc<Inference>>,
-    /// Whether that ran before the engine, which it does if the program has hints or contracts for it.
+    /// Whether that ran before the engine, which it does if the program has hints, or contracts that suit it.
     pub inference_leads: bool,
     /// Whether the engine has tried all that it can.
     pub is_engine_done: bool,

@@ -19,6 +19,8 @@ use crate::proof::{Proof, Results};
 /// The engine asks whether to stop at even steps of its work. It is quick where it succeeds, so it has this many
 /// questions to itself. After that the two take turns.
 const HEAD_START: u64 = 1500;
+/// The engine looks at each contract on each path, and the inference only at those that the path touches.
+const MANY_CONTRACTS: usize = 256;
 /// Where the inference leads, it has this many slices to itself.
 const LEAD: u64 = 400;
 /// The questions that take about as long as a slice of the inference, which asks as many.
@@ -109,6 +111,7 @@ impl<'a> Prover<'a> {
         let has_hints = image.hints().iter().any(|hint| !is_from_library(image, hint));
         let inference_leads = has_hints
             || !self.has_engine
+            || image.contracts.len() > MANY_CONTRACTS
             || image.contracts.iter().any(|clause| unmodelled(&clause.item).is_some());
         let results = Results { flaws, inference_leads, ..Results::default() };
         progress(&results);
