@@ -192,6 +192,12 @@ impl Hint {
         let at = self.at.map_or(String::new(), |addr| format!("at {addr}: "));
         format!("%hint {at}{}", self.condition.text(names))
     }
+
+    /// The directive that states it with the program's labels.
+    pub fn labelled(&self, names: &Names) -> String {
+        let at = self.at.map_or(String::new(), |addr| format!("at {}: ", names.address(addr)));
+        format!("%hint {at}{}", self.condition.labelled_text(names))
+    }
 }
 
 impl Expectation {

@@ -21,7 +21,7 @@ mod source;
 mod trust;
 mod validate;
 
-pub use condition::{Binder, Condition, Excess, Field, Ghost, Part, SealedSet, State, Term};
+pub use condition::{Binder, Condition, Direction, Excess, Field, Ghost, Part, SealedSet, State, Term};
 pub use contract::{Adversary, Clause, Contract, Expectation, Hint, KeyUse, Outcome};
 pub use debug_info::{Constant, DebugInfo, Expansion, Identity, Label, Origin};
 pub use format::{FORMAT_VERSION, ImageError};

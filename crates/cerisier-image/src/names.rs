@@ -20,6 +20,8 @@ pub struct Names<'a> {
     long_integers: HashMap<&'a Int, &'a str>,
     /// Whether a long integer that has no name is written in full.
     is_exact: bool,
+    /// The end of memory, if that is to be shown as `MAX_ADDR`.
+    addr_max: Option<u32>,
 }
 
 impl<'a> Names<'a> {
@@ -29,14 +31,19 @@ impl<'a> Names<'a> {
             debug.constants.iter().rev().map(|constant| (&constant.value, constant.name.as_str()));
         let identities = debug.identities.iter().map(|identity| (&identity.value, identity.name.as_str()));
         let long_integers = constants.chain(identities).filter(|(int, _)| int.bits() > SHORT_BITS).collect();
-        Names { debug, long_integers, is_exact: false }
+        Names { debug, long_integers, is_exact: false, addr_max: None }
     }
 
     /// For text that is to be assembled again: a long integer is the name of one of `identities`, or else in full.
     pub fn exact(debug: &'a DebugInfo, identities: &'a [Identity]) -> Names<'a> {
         let long_integers =
             identities.iter().map(|identity| (&identity.value, identity.name.as_str())).collect();
-        Names { debug, long_integers, is_exact: true }
+        Names { debug, long_integers, is_exact: true, addr_max: None }
+    }
+
+    /// The same, but that [`Names::address`] has a name for the end of memory.
+    pub fn up_to(self, addr_max: u32) -> Names<'a> {
+        Names { addr_max: Some(addr_max), ..self }
     }
 
     /// `main`, `main+3`, or the number where no label is near.
@@ -47,6 +54,16 @@ impl<'a> Names<'a> {
             Some((name, offset)) => write!(f, "{name}+{offset}"),
             None => write!(f, "{addr}"),
         })
+    }
+
+    /// The same as an expression, such as `main + 3`.
+    pub fn address(&self, addr: u32) -> String {
+        match self.label_near(addr) {
+            Some((name, 0)) => name.into(),
+            _ if self.addr_max == Some(addr) => "MAX_ADDR".into(),
+            Some((name, offset)) => format!("{name} + {offset}"),
+            None => addr.to_string(),
+        }
     }
 
     /// `mem[43] (flag)`, or `mem[43]` where no label is near.

@@ -62,12 +62,13 @@ impl Image {
 
     fn validate_conditions(&self) -> Verdict {
         let mut terms = self.conditions().flat_map(|condition| condition.terms());
-        require(!terms.any(|term| matches!(term, Term::Ghost(_))), "only a hint may read the ghost state")?;
+        require(!terms.any(Term::is_ghostly), "only a hint may read the ghost state")?;
         for Hint { at, condition } in self.hints.iter().map(|clause| &clause.item) {
             require(at.is_none_or(|addr| addr < self.addr_max), "a hint lies past the end of memory")?;
             let is_allowed = |term: &Term| match term {
                 Term::It | Term::Old | Term::Steps | Term::SealingOType => false,
                 Term::Reg(_) => at.is_some(),
+                Term::Direction(kind, count) => kind.takes(usize::from(*count)),
                 _ => true,
             };
             require(condition.terms().iter().all(is_allowed), "a hint reads what no hint may")?;

@@ -4,6 +4,7 @@ use cerisier_isa::{Cap, Perm, Reg};
 use cerisier_logic::{Closure, Duty, Moment, Place, Site, State, Subject};
 
 use crate::decide::{Decision, Limits, Model, Session};
+use crate::plan::jump_of;
 use crate::scout::{Explored, Survey, bounds, is_followed};
 
 /// The most places that one jump is followed to.
@@ -64,6 +65,7 @@ fn add_targets<'t>(
 ) -> bool {
     let (state, pc) = (&site.state, site.state.register(Reg::PC));
     let (Moment::Exit, Some(from), None) = (&site.moment, site.place, pc.as_known()) else { return false };
+    let from = jump_of(from);
     let (count, mut is_found) = (survey.targets.get(&from).map_or(0, Vec::len), !state.reach());
     while let Some(target) = target(survey, state, &mut session.model()) {
         let targets = survey.targets.entry(from).or_default();

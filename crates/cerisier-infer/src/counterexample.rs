@@ -247,7 +247,8 @@ fn causes<'t>(
                 node => {
                     if let Node::Apply(function, arguments) = node
                         && let [addr] = arguments[..]
-                        && (function.name().starts_with("mem") || function.name() == "owner")
+                        && (function.name().starts_with("mem")
+                            || ["owner", "visible"].contains(&function.name()))
                     {
                         addresses.extend(u32::try_from(model.int(addr)));
                     }

@@ -25,6 +25,8 @@ pub struct Failures<'a, 't> {
     /// If it may be corrected.
     survey: Option<&'a mut Survey>,
     pub correction: Option<Correction>,
+    /// Whether some goal was too hard.
+    pub has_given_up: bool,
     of_facts: BTreeMap<usize, Failure>,
     of_duty: Option<Failure>,
     /// How the adversary got each thing that it was guessed not to get.
@@ -47,6 +49,7 @@ impl<'a, 't> Failures<'a, 't> {
             first_guess,
             survey,
             correction: None,
+            has_given_up: false,
             of_facts: BTreeMap::new(),
             of_duty: None,
             leaks: Vec::new(),
@@ -112,6 +115,7 @@ impl<'t> Judge<'t> for Failures<'_, 't> {
         let guards = guess.and_then(|guess| self.guesses[guess].guards.clone());
         let is_wanted =
             (guess.is_none() || guards.is_some()) && self.of_facts.len() + self.leaks.len() < MAX_KEPT;
+        self.has_given_up |= session.is_none();
         let mut failure = Failure::TooHard(explored.task.start, site.place);
         if let Some(session) = session {
             let survey = self.survey.as_deref_mut();

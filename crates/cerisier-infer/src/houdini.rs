@@ -41,6 +41,8 @@ pub struct Fact {
     pub has_quantifier: bool,
     /// Whether the counterexample to another may drop it. That only estimates a quantifier, and tells the judge nothing.
     pub drops_easily: bool,
+    /// Whether it is tried in full even if no proof needs it.
+    pub is_wanted: bool,
 }
 
 /// The index of a task, and of one of its goals.
@@ -87,7 +89,7 @@ impl<'a, 't> Houdini<'a, 't> {
         is_patient: bool,
     ) -> Houdini<'a, 't> {
         let mut houdini = Houdini {
-            wanted: facts.iter().map(|fact| fact.role >= Role::Hint).collect(),
+            wanted: facts.iter().map(|fact| fact.is_wanted).collect(),
             goals_of: vec![Vec::new(); facts.len()],
             users: vec![Vec::new(); facts.len()],
             open: BTreeSet::new(),
@@ -135,11 +137,17 @@ impl<'a, 't> Houdini<'a, 't> {
         !matches!(self.goal(goal).subject, Subject::Fact(fact) if !self.wanted[fact])
     }
 
-    /// Goes on until no goal is open, and says so, or until `judge` or a duty ends it.
-    pub fn run(&mut self, decider: &mut Decider<'t>, judge: &mut dyn Judge<'t>) -> Result<bool, Exhausted> {
+    /// Goes on until no goal is open, and says so, or until `judge` or a duty ends it. Unless it
+    /// `is_thorough`, it also ends once no contract is left.
+    pub fn run(
+        &mut self,
+        decider: &mut Decider<'t>,
+        judge: &mut dyn Judge<'t>,
+        is_thorough: bool,
+    ) -> Result<bool, Exhausted> {
         while let Some(batch) = self.next_batch() {
             let Some(&first) = batch.first() else { continue };
-            if self.role(first) == Role::Duty && !self.has_contract() {
+            if self.role(first) == Role::Duty && !is_thorough && !self.has_contract() {
                 return Ok(false);
             }
             if !self.settle(batch, decider, judge)? {

@@ -14,17 +14,21 @@ use crate::failures::Failures;
 use crate::houdini::{Fact, Houdini, Role};
 use crate::scout::{Explored, Survey, explore};
 use crate::work::{Exhausted, Work};
-use crate::{Failure, Inference, Settings};
+use crate::{Failure, Inference, Offer, Plan, Settings};
 
 /// How often a counterexample may correct the survey, and so start the proof again.
 const MAX_CORRECTIONS: usize = 40;
 
-pub fn infer(image: &Image, settings: Settings, work: &Work) -> Inference {
-    let mut survey = Survey::new(image);
-    let hinted = image.hints().iter().filter_map(|clause| clause.item.at).collect();
+pub fn infer(image: &Image, settings: Settings, offer: &Offer, work: &Work) -> Inference {
+    let mut survey =
+        offer.plan.clone().map_or_else(|| Survey::new(image), |plan| Survey::following(image, plan));
+    let facts = image.hints().iter().map(|clause| &clause.item).chain(&offer.facts);
+    let hinted =
+        facts.filter(|hint| hint.condition.direction().is_none()).filter_map(|hint| hint.at).collect();
     let mut attempts = Attempts {
         image,
         settings,
+        offer,
         work,
         hinted,
         survey: &mut survey,
@@ -45,6 +49,7 @@ pub fn infer(image: &Image, settings: Settings, work: &Work) -> Inference {
 struct Attempts<'a> {
     image: &'a Image,
     settings: Settings<'a>,
+    offer: &'a Offer,
     work: &'a Work,
     hinted: BTreeSet<u32>,
     survey: &'a mut Survey,
@@ -61,8 +66,8 @@ struct Attempts<'a> {
 impl<'a> Attempts<'a> {
     /// Tries until an attempt needs no correction of the survey.
     fn settle(&mut self) -> Inference {
-        let attempts =
-            (0..=MAX_CORRECTIONS).find_map(|count| self.attempt(count < MAX_CORRECTIONS).transpose());
+        let corrections = if self.offer.plan.is_some() { 0 } else { MAX_CORRECTIONS };
+        let attempts = (0..=corrections).find_map(|count| self.attempt(count < corrections).transpose());
         attempts.expect("the last attempt may correct nothing").unwrap_or_else(|exhausted| {
             let failures = (0..self.image.contracts.len())
                 .map(|contract| (contract, Failure::Exhausted(exhausted, self.start)));
@@ -84,12 +89,15 @@ impl<'a> Attempts<'a> {
             .map(|start| self.explore(&mut checker, start))
             .collect::<Result<Vec<_>, _>>()?;
 
-        let facts = roles(image, &formula.hints, &guesses);
+        let facts = roles(image, &formula.hints, &guesses, self.offer, self.settings);
         let alive = (0..facts.len()).map(|fact| checker.unmodelled(fact).is_none()).collect();
         let (mut houdini, mut decider) =
             (Houdini::new(&tasks, facts, alive, self.is_patient), Decider::new(&checker, self.work.clone()));
+        let hints = formula.hints.iter().zip(image.contracts.len()..);
+        decider.last_resorts =
+            hints.filter(|(hint, _)| is_last_resort(&hint.condition)).map(|(_, fact)| fact).collect();
         let mut failures = Failures::new(&checker, &tasks, &guesses, is_open.then_some(&mut *self.survey));
-        let outcome = houdini.run(&mut decider, &mut failures);
+        let outcome = houdini.run(&mut decider, &mut failures, self.settings.is_thorough);
         if let Some(correction) = failures.correction {
             let first = houdini.alive.len() - guesses.len();
             let failed = guesses
@@ -105,20 +113,45 @@ impl<'a> Attempts<'a> {
         let (contracts, written) = (image.contracts.len(), image.contracts.len() + image.hints().len());
         self.has_been_hasty = houdini.has_been_hasty;
         let mut inference = match outcome {
-            Ok(true) => judged(&checker, &houdini, formula, self.settings),
+            Ok(true) => judged(&checker, &houdini, &formula, self.settings),
             _ => Inference { is_cut_short: outcome.is_err(), ..Inference::default() },
         };
         if !inference.proved.is_empty() {
             let shown: Vec<_> = (0..houdini.alive.len()).map(|fact| houdini.is_shown(fact)).collect();
             inference.activity = activity(&tasks, &shown, &mut decider, self.work);
         }
+        inference.has_given_up = failures.has_given_up;
         inference.enclaves = checker.rest().program().enclaves.clone();
         let unproved = (0..contracts).filter(|contract| !inference.proved.contains(contract));
         inference.failures =
             unproved.map(|contract| (contract, failures.of_contract(contract, outcome))).collect();
+        let stated = (contracts..written)
+            .filter(|fact| image.hints()[fact - contracts].item.condition.direction().is_none());
         inference.failed_hints =
-            (contracts..written).filter_map(|fact| Some((fact - contracts, failures.of(fact)?))).collect();
+            stated.filter_map(|fact| Some((fact - contracts, failures.of(fact)?))).collect();
+        inference.plan = self.plan(formula, &tasks, &inference.hints);
         Ok(Some(inference))
+    }
+
+    /// The plan that leads a guide the way that `tasks` went, if it has no facts but those `needed`.
+    fn plan(&self, formula: Formula, tasks: &[Explored], needed: &[(usize, Hint)]) -> Plan {
+        let mut plan = Plan {
+            formula: Formula { hints: Vec::new(), ..formula },
+            routes: Vec::new(),
+            ..self.offer.plan.clone().unwrap_or_default()
+        };
+        for &route in tasks.iter().flat_map(|explored| &explored.notes.routes) {
+            plan.routes.extend((!plan.routes.contains(&route)).then_some(route));
+        }
+        // The first arrival counts too, where a direction names the loop.
+        let others = plan.other_rounds.take().map(|rounds| rounds + 1);
+        let rounds =
+            |head: &u32| plan.unrolled.get(head).copied().or(others.filter(|_| !self.hinted.contains(head)));
+        let heads = tasks.iter().flat_map(|explored| &explored.notes.unrolled);
+        plan.unrolled = heads.filter_map(|head| Some((*head, rounds(head)?))).collect();
+        let is_bare = |head: &u32| needed.iter().all(|(_, hint)| hint.at != Some(*head));
+        plan.bare_heads = self.survey.frames.keys().copied().filter(is_bare).collect();
+        plan
     }
 
     /// Explores the program until that shows nothing new. Gives the formula without hints, and the guesses.
@@ -141,7 +174,7 @@ impl<'a> Attempts<'a> {
             }
             let new = self.survey.formula(self.image);
             if new.constants == formula.constants && new.closures == formula.closures {
-                return Ok((new, candidates(checker.rest().program(), self.survey, &tasks)));
+                return Ok((new, candidates(checker.rest().program(), self.survey, &tasks, self.offer)));
             }
             self.survey.renew(self.image);
         }
@@ -159,35 +192,46 @@ impl<'a> Attempts<'a> {
 fn judged<'t>(
     checker: &Checker<'t>,
     houdini: &Houdini<'_, 't>,
-    formula: Formula,
+    formula: &Formula,
     settings: Settings,
 ) -> Inference {
     let program = checker.rest().program();
     let contracts = program.image.contracts.len();
-    let (mut proofs, needed) = houdini.support(0..contracts);
+    // Beside a contract that fails, it is worth knowing all else that holds.
+    let is_partial = settings.is_thorough && (0..contracts).any(|contract| !houdini.alive[contract]);
+    let roots =
+        (0..houdini.alive.len()).filter(|&fact| fact < contracts || is_partial && houdini.is_shown(fact));
+    let (mut proofs, mut needed) = houdini.support(roots);
     let written = proofs.iter().filter(|_| settings.keeps_queries || settings.referee.is_some());
     let queries: Vec<_> = written.map(|proof| proof.script(program.terms)).collect();
     if let Some(referee) = settings.referee {
         let mut answers = referee(&queries).into_iter();
         proofs.retain(|_| answers.next() == Some(true));
     }
+    let established = checker.established(&proofs);
+    needed.retain(|fact| established.contains(fact));
     let hints = needed.range(contracts..).map(|fact| fact - contracts);
     Inference {
-        proved: checker.established(&proofs).range(..contracts).copied().collect(),
+        proved: established.range(..contracts).copied().collect(),
         hints: hints.map(|index| (index, written_form(&formula.hints[index]))).collect(),
-        entries: formula.entries,
-        closures: formula.closures,
         queries,
         ..Inference::default()
     }
 }
 
 /// What each contract and each of the formula's `hints` is. Those of the library are tried only if they are needed.
-fn roles(image: &Image, hints: &[Hint], guesses: &[Candidate]) -> Vec<Fact> {
+fn roles(
+    image: &Image,
+    hints: &[Hint],
+    guesses: &[Candidate],
+    offer: &Offer,
+    settings: Settings,
+) -> Vec<Fact> {
     let contracts = image.contracts.iter().map(|clause| Fact {
         role: Role::Contract,
         has_quantifier: clause.item.condition().is_none_or(has_quantifier),
         drops_easily: false,
+        is_wanted: true,
     });
     let hints = hints.iter().enumerate().map(|(index, hint)| {
         let has_quantifier = has_quantifier(&hint.condition);
@@ -198,9 +242,20 @@ fn roles(image: &Image, hints: &[Hint], guesses: &[Candidate]) -> Vec<Fact> {
         };
         let guess = index.checked_sub(image.hints().len()).map(|guess| &guesses[guess]);
         let drops_easily = guess.is_some_and(|guess| guess.guards.is_none() && guess.is_template);
-        Fact { role, has_quantifier, drops_easily }
+        let is_offered = (image.hints().len()..image.hints().len() + offer.facts.len()).contains(&index);
+        Fact {
+            role,
+            has_quantifier,
+            drops_easily,
+            is_wanted: role == Role::Hint || is_offered && settings.is_thorough,
+        }
     });
     contracts.chain(hints).collect()
+}
+
+/// Whether it says that some words in memory are safe. Few goals need that, and it brings many lemmas with it.
+fn is_last_resort(condition: &Condition) -> bool {
+    [Term::Mem, Term::Ghost(Ghost::Safe)].iter().all(|term| condition.terms().contains(term))
 }
 
 fn has_quantifier(condition: &Condition) -> bool {

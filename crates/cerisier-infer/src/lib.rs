@@ -20,9 +20,11 @@ mod candidates;
 mod corrections;
 mod counterexample;
 mod decide;
+pub mod expr;
 mod failures;
 mod houdini;
 mod inference;
+mod plan;
 mod scout;
 mod work;
 
@@ -33,11 +35,11 @@ use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use std::thread::{Builder, Scope, ScopedJoinHandle};
 
 use cerisier_image::{Clause, Hint, Identity, Image};
-use cerisier_isa::Cap;
-use cerisier_logic::{Closure, Place, Start, Unmodelled};
+use cerisier_logic::{Place, Start, Unmodelled};
 
 pub use activity::Activity;
 pub use counterexample::{Counterexample, Happening, When};
+pub use plan::{Misdirection, Plan, is_directed, jump_of};
 pub use work::Exhausted;
 use work::Work;
 
@@ -52,8 +54,39 @@ pub type Referee<'a> = dyn Fn(&[String]) -> Vec<bool> + Send + Sync + 'a;
 pub struct Settings<'a> {
     /// Whether to fill [`Inference::queries`].
     pub keeps_queries: bool,
+    /// Whether to find out what holds even if some contract does not.
+    pub is_thorough: bool,
     /// With one, no other answer counts for a proof.
     pub referee: Option<&'a Referee<'a>>,
+}
+
+/// What a finder, or the user, brings to one inference. The program's own hints are always tried.
+#[derive(Clone, Debug)]
+pub struct Offer {
+    /// Without one, the program is surveyed.
+    pub plan: Option<Plan>,
+    /// What may hold.
+    pub facts: Vec<Hint>,
+    /// What else to try.
+    pub guessing: Guessing,
+    /// The most work to spend, in units of some tens of nanoseconds.
+    pub work: u64,
+}
+
+/// What an inference guesses by itself.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Guessing {
+    /// It only checks.
+    Nothing,
+    /// That what holds between calls also holds at the head of a loop, and what a remainder is meant to be.
+    Variants,
+    /// Those, and the routine facts.
+    Templates,
+}
+
+impl Offer {
+    /// The work that any inference may take.
+    pub const FULL_WORK: u64 = 600_000_000;
 }
 
 /// What came of it.
@@ -68,12 +101,14 @@ pub struct Inference {
     pub failed_hints: Vec<(usize, Failure)>,
     /// Whether the work ended before each of them was judged.
     pub is_cut_short: bool,
+    /// Whether some goal was too hard, so that a fact was dropped that may be true.
+    pub has_given_up: bool,
+    /// The work that it took.
+    pub work: u64,
     /// The hints that the proof rests on, each with its index. One past the image's is a guess.
     pub hints: Vec<(usize, Hint)>,
-    /// The sentries that the adversary may get.
-    pub entries: Vec<Cap>,
-    /// The kinds of closure that it may get.
-    pub closures: Vec<Closure>,
+    /// What else it takes to check the proof again.
+    pub plan: Plan,
     /// The trusted enclaves.
     pub enclaves: Vec<Identity>,
     /// What trusted code may do, if anything is proved.
@@ -124,13 +159,18 @@ impl<'scope> Inferring<'scope> {
         scope: &'scope Scope<'scope, '_>,
         image: &'scope Image,
         settings: Settings<'scope>,
+        offer: Offer,
     ) -> io::Result<Self> {
         let ((pause, pauses), (orders, own_orders)) = (sync_channel(0), sync_channel(0));
         let worker = Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, move || {
-            let work = Work::new(move || pause.send(()).is_err() || own_orders.recv() != Ok(true));
+            let work =
+                Work::new(offer.work, move || pause.send(()).is_err() || own_orders.recv() != Ok(true));
             work.spend(0).map_or_else(
                 |_| Inference { is_cut_short: true, ..Inference::default() },
-                |()| inference::infer(image, settings, &work),
+                |()| {
+                    let inference = inference::infer(image, settings, &offer, &work);
+                    Inference { work: work.spent(), ..inference }
+                },
             )
         })?;
         _ = pauses.recv();

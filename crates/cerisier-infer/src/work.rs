@@ -5,8 +5,6 @@ use std::rc::Rc;
 
 use cerisier_smt::{Effort, Terms};
 
-/// All the work of one inference. A unit takes some tens of nanoseconds.
-const MAX_WORK: u64 = 600_000_000;
 /// The most memory for terms.
 const MAX_BYTES: usize = 400 << 20;
 /// How much of that takes a unit of work to make.
@@ -30,6 +28,7 @@ pub enum Exhausted {
 pub struct Work(Rc<Account>);
 
 struct Account {
+    limit: u64,
     spent: Cell<u64>,
     bytes: Cell<usize>,
     next_poll: Cell<u64>,
@@ -39,8 +38,9 @@ struct Account {
 
 impl Work {
     /// `should_stop` is asked at even steps of the work.
-    pub fn new(should_stop: impl Fn() -> bool + 'static) -> Work {
+    pub fn new(limit: u64, should_stop: impl Fn() -> bool + 'static) -> Work {
         Work(Rc::new(Account {
+            limit,
             spent: Cell::new(0),
             bytes: Cell::new(0),
             next_poll: Cell::new(0),
@@ -58,7 +58,7 @@ impl Work {
         account.spent.set(self.spent() + amount);
         while account.end.get().is_none() && self.spent() >= account.next_poll.get() {
             account.next_poll.set(account.next_poll.get() + WORK_PER_POLL);
-            let is_overworked = self.spent() > MAX_WORK || account.bytes.get() > MAX_BYTES;
+            let is_overworked = self.spent() > account.limit || account.bytes.get() > MAX_BYTES;
             let end = if is_overworked {
                 Some(Exhausted::Work)
             } else {

@@ -31,8 +31,10 @@ pub enum Unmodelled {
 
 /// A condition as a tree.
 pub struct Expression {
-    term: image::Term,
-    operands: Vec<Expression>,
+    /// Its last term.
+    pub term: image::Term,
+    /// What that takes.
+    pub operands: Vec<Expression>,
 }
 
 /// What a condition has read.
@@ -80,6 +82,7 @@ struct Meaning<'a, 't> {
 }
 
 impl Expression {
+    /// The tree of `condition`.
     pub fn new(condition: &Condition) -> Expression {
         let tree = condition.fold(|_, term, operands: &mut [Option<Expression>]| {
             Some(Expression {
@@ -91,16 +94,18 @@ impl Expression {
     }
 
     /// That it holds in `scene`, and what that depends on.
-    pub fn holds<'t>(&self, scene: Scene<'_, 't>) -> Result<(Term<'t>, Reads), Unmodelled> {
-        let meaning = Meaning {
-            terms: scene.now.program().terms,
-            scene: scene.into(),
-            variables: RefCell::default(),
-            reads: RefCell::default(),
-            unmodelled: Cell::default(),
-        };
+    pub(crate) fn holds<'t>(&self, scene: Scene<'_, 't>) -> Result<(Term<'t>, Reads), Unmodelled> {
+        let meaning = Meaning::new(scene, &[]);
         let holds = meaning.truth(self).holds;
         meaning.unmodelled.get().map_or(Ok((holds, meaning.reads.into_inner())), Err)
+    }
+
+    /// For a guide: that it has a value in `state`, and that value. The quantifiers around it have these `variables`.
+    pub fn value<'t>(&self, state: &State<'t>, variables: &[Word<'t>]) -> Option<(Term<'t>, Word<'t>)> {
+        let meaning =
+            Meaning::new(Scene { now: state, before: state, has_registers: true, it: None }, variables);
+        let Value { exists, word } = meaning.value(self);
+        meaning.unmodelled.get().is_none().then_some((exists, word))
     }
 }
 
@@ -124,6 +129,16 @@ impl<'t> Value<'t> {
 }
 
 impl<'a, 't> Meaning<'a, 't> {
+    fn new(scene: Scene<'a, 't>, variables: &[Word<'t>]) -> Self {
+        Meaning {
+            terms: scene.now.program().terms,
+            scene: scene.into(),
+            variables: variables.to_vec().into(),
+            reads: RefCell::default(),
+            unmodelled: Cell::default(),
+        }
+    }
+
     fn truth(&self, expression: &Expression) -> Truth<'t> {
         let operand = |index: usize| self.truth(&expression.operands[index]);
         let not = |x: Truth<'t>| Truth { holds: x.fails, fails: x.holds };
@@ -194,6 +209,7 @@ impl<'a, 't> Meaning<'a, 't> {
             Forall(_) => self.forall(operand(0), operand(1), &expression.operands[2]),
             Sum(_) => self.sum(operand(0), operand(1), &expression.operands[2]),
             ForallSealed(set, _) => self.forall_sealed(*set, operand(0), &expression.operands[1]),
+            ForallTokens(_) => self.forall_tokens(operand(0), &expression.operands[1]),
             Ghost(ghost) => {
                 self.ghost(*ghost, &(0..expression.operands.len()).map(operand).collect::<Vec<_>>())
             }
@@ -238,7 +254,7 @@ impl<'a, 't> Meaning<'a, 't> {
             Some(number) => (number, state.enclaves[number]),
             None => {
                 let Value { exists, word } = self.refuse(Unmodelled::Identity);
-                (0, Enclave { exists, data: word, index: word.addr })
+                (0, Enclave { exists, data: word, index: word.addr, is_retired: exists })
             }
         }
     }
@@ -283,6 +299,13 @@ impl<'a, 't> Meaning<'a, 't> {
         )
     }
 
+    fn forall_tokens(&self, otype: Value<'t>, body: &Expression) -> Value<'t> {
+        let holds = |word: Word<'t>| {
+            word.otype.equals(otype.word.addr).implies(self.with(word.contents(), || self.truth(body).holds))
+        };
+        Value::test(otype.is_int(), self.history().ghost.every_token(self.level(), holds))
+    }
+
     fn ghost(&self, question: Ghost, operands: &[Value<'t>]) -> Value<'t> {
         let (ghost, first) = (&self.history().ghost, operands[0]);
         let (word, x) = (first.word, first.word.addr);
@@ -290,25 +313,33 @@ impl<'a, 't> Meaning<'a, 't> {
             let [.., from, to] = operands else { unreachable!("it takes a range") };
             Level::Innermost.every(from.word.addr, to.word.addr, test)
         };
+        let is_privately = |owner| everywhere(&|addr| ghost.is_owned(addr, owner) & !ghost.visible.at(addr));
         let answer = match question {
             Ghost::Safe => return Value::test(first.exists, ghost.is_safe(word)),
-            Ghost::Ours => return Value::test(first.exists, ghost.is_ours(word)),
+            Ghost::Object => return Value::int(first.is_int(), ghost.objects.classes.at(x)),
+            Ghost::ObjectEnd => return Value::int(first.is_int(), ghost.objects.ends.at(x)),
             Ghost::Keys => {
                 let enclave = self.enclave(first).1;
                 return Value::int(first.exists, enclave.index.times(2));
             }
             Ghost::Private => everywhere(&|addr| !ghost.is_readable(addr)),
-            Ghost::Readonly => everywhere(&|addr| ghost.is_owned(addr, Owner::Readable)),
-            Ghost::Claimed => everywhere(&|addr| ghost.is_owned(addr, Owner::Claimed)),
-            Ghost::Unshared => everywhere(&|addr| ghost.is_owned(addr, Owner::Image)),
-            Ghost::Owned => {
-                let number = self.enclave(first).0;
-                everywhere(&|addr| ghost.is_owned(addr, Owner::Data(number)))
+            Ghost::Readonly => {
+                everywhere(&|addr| ghost.visible.at(addr) & !ghost.is_owned(addr, Owner::Shared))
             }
+            Ghost::Claimed => is_privately(Owner::Claimed),
+            Ghost::Unshared => is_privately(Owner::Image),
+            Ghost::Owned => is_privately(Owner::Data(self.enclave(first).0)),
+            Ghost::Intact => everywhere(&|addr| ghost.is_owned(addr, Owner::Image)),
+            Ghost::Taken => {
+                everywhere(&|addr| ghost.owner(addr).at_least(ghost.program.code(Owner::Claimed)))
+            }
+            Ghost::Retired => self.enclave(first).1.is_retired,
             Ghost::Given => {
                 let entries =
                     ghost.program.entries_at(x).map(|entry| x.equals(entry.addr) & ghost.is_entry(entry));
-                let is_that_one = word.has_perm(Perm::E) & !word.is_sealed() & ghost.is_given(word);
+                let is_that_one = word
+                    .is_sealed()
+                    .choose(ghost.is_token(word), word.has_perm(Perm::E) & ghost.is_given(word));
                 return Value::test(first.exists, word.is_int.choose(self.terms.any(entries), is_that_one));
             }
             Ghost::Closure => self.terms.any(ghost.powers.closures.iter().map(|given| given.at(x))),

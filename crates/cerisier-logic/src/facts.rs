@@ -8,7 +8,6 @@ use cerisier_smt::Term;
 use rustc_hash::FxHashMap;
 
 use crate::condition::{Expression, Reads, Scene, Unmodelled};
-use crate::ghost::Owner;
 use crate::memory::Changes;
 use crate::program::Program;
 use crate::quantifier::Level;
@@ -97,9 +96,9 @@ impl Fact {
                 condition.holds(Scene { has_registers: true, ..scene })?;
                 let is_untrusted = program.region.contains(addr) && !program.has_strangers;
                 let addr = terms.int(*addr);
-                match (program.is_constant(addr) | is_untrusted).is_true() {
+                match ((program.is_constant(addr) & !program.is_runnable(addr)) | is_untrusted).is_true() {
                     true => Ok((terms.truth(true), Reads::default())),
-                    false => of_history(!state.ghost.is_owned(addr, Owner::Shared)),
+                    false => of_history(!state.ghost.may_run(addr)),
                 }
             }
         }

@@ -14,10 +14,16 @@ use crate::word::Word;
 pub struct Formula {
     /// The addresses that keep their word from boot for ever.
     pub constants: Vec<Range<u32>>,
+    /// The addresses that the adversary may get to run without getting to write them.
+    pub runnable: Vec<Range<u32>>,
+    /// The trusted identities whose enclaves are taken for the adversary's.
+    pub foreign: Vec<Int>,
     /// The sentries for trusted code that the adversary may be given.
     pub entries: Vec<Cap>,
     /// The kinds of code that it may be given sentries for at any address.
     pub closures: Vec<Closure>,
+    /// Runs of instructions that trusted code may jump to, wherever they lie.
+    pub snippets: Vec<Vec<Int>>,
     /// All else.
     pub hints: Vec<Hint>,
 }
@@ -38,6 +44,8 @@ pub enum Place {
     At(Cap),
     /// In a closure of the kind with this index, so far from its start.
     InClosure(usize, u32),
+    /// Anywhere that has the instruction of the snippet with this index, after so many of its steps.
+    InSnippet(usize, u32),
 }
 
 /// Where a path waits for its turn. The least `rank` goes first, and paths with the same stop are merged.
@@ -58,6 +66,8 @@ pub struct Frame {
     pub memory: Vec<Extent>,
     /// Whether it may seal.
     pub seals: bool,
+    /// Whether it may make objects.
+    pub objects: bool,
 }
 
 /// Some addresses.
@@ -74,8 +84,21 @@ pub enum Extent {
 pub struct Gift<'t> {
     /// When they do.
     pub when: Term<'t>,
-    /// The word, whose seal does not count.
+    /// The word. If it is sealed, that gives none of the powers of what it seals.
     pub word: Word<'t>,
+}
+
+/// Some addresses that become an object, unless one starts at the first of them already.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct NewObject<'t> {
+    /// When they do.
+    pub when: Term<'t>,
+    /// Any number that tells this kind of object from others.
+    pub class: Term<'t>,
+    /// The first.
+    pub base: Term<'t>,
+    /// The one after the last.
+    pub end: Term<'t>,
 }
 
 /// A step that the checker has just taken.
@@ -109,4 +132,9 @@ pub trait Guide<'t> {
 
     /// What the adversary gains where a path ends in `state`.
     fn gifts(&mut self, state: &State<'t>) -> Vec<Gift<'t>>;
+
+    /// The objects to make before the instruction at `addr`, or else after the gifts. It is asked until it has no more.
+    fn objects(&mut self, _addr: Option<u32>, _state: &State<'t>) -> Vec<NewObject<'t>> {
+        Vec::new()
+    }
 }

@@ -8,9 +8,10 @@ use cerisier_smt::{Sort, Term};
 
 use crate::formula::Gift;
 use crate::map::Map;
+use crate::objects::Objects;
 use crate::program::Program;
 use crate::quantifier::Level;
-use crate::sealed::SealedWords;
+use crate::sealed::{Part, SealedWords};
 use crate::word::Word;
 
 /// Whose an address is. It has one owner, which is what keeps regions apart.
@@ -18,27 +19,24 @@ use crate::word::Word;
 pub enum Owner {
     /// The adversary may read, write and run it.
     Shared,
-    /// The adversary may read it.
-    Readable,
-    /// It has been the program's since boot, so the adversary has never stored there. No address becomes this.
+    /// It has been the program's since boot, so the adversary has never run a `store` there. No address becomes this.
     Image,
     /// It is code of the enclave with this index.
     Code(usize),
     /// It was the adversary's, until it passed `isunique`.
     Claimed,
-    /// It is data of the enclave with this index.
+    /// It was the adversary's, until it became data of the enclave with this index.
     Data(usize),
 }
 
 impl Program<'_> {
     /// Owners are numbered in the order of their declaration. Any lower number counts as [`Owner::Shared`].
     pub fn code(&self, owner: Owner) -> u32 {
-        let claimed = 3 + self.enclaves.len() as u32;
+        let claimed = 2 + self.enclaves.len() as u32;
         match owner {
             Owner::Shared => 0,
-            Owner::Readable => 1,
-            Owner::Image => 2,
-            Owner::Code(enclave) => 3 + enclave as u32,
+            Owner::Image => 1,
+            Owner::Code(enclave) => 2 + enclave as u32,
             Owner::Claimed => claimed,
             Owner::Data(enclave) => claimed + 1 + enclave as u32,
         }
@@ -51,9 +49,15 @@ pub struct Ghost<'t> {
     pub(crate) program: Rc<Program<'t>>,
     /// The [code](Program::code) of each address's owner.
     pub(crate) owners: Map<'t>,
+    /// The addresses that the adversary may read, though they are not shared.
+    pub(crate) visible: Map<'t>,
     pub(crate) powers: Rc<Powers<'t>>,
-    /// Each word that was sealed at boot, or since by a step that the checker followed.
-    pub(crate) ours: SealedWords<'t>,
+    /// The sealed words that it had been given before this path ends. Those that are [disturbed](Ghost::is_disturbed)
+    /// no longer count, since the sweep has shown that no copy is left.
+    pub(crate) tokens: SealedWords<'t>,
+    /// Those that it is given where the path ends.
+    pub(crate) new_tokens: SealedWords<'t>,
+    pub(crate) objects: Objects<'t>,
     /// Each range that a sweep has taken from the adversary on the way here, and when.
     pub(crate) claims: Vec<(Term<'t>, [Term<'t>; 2])>,
 }
@@ -106,7 +110,12 @@ impl<'t> Ghost<'t> {
 
     /// That the adversary may read `addr`.
     pub fn is_readable(&self, addr: Term<'t>) -> Term<'t> {
-        self.owners.at(addr).at_most(self.program.code(Owner::Readable))
+        self.is_owned(addr, Owner::Shared) | self.visible.at(addr)
+    }
+
+    /// That it may run `addr` with a safe `pc`.
+    pub(crate) fn may_run(&self, addr: Term<'t>) -> Term<'t> {
+        self.is_owned(addr, Owner::Shared) | (self.program.is_runnable(addr) & self.visible.at(addr))
     }
 
     /// That the adversary may hold the key that unseals `otype`.
@@ -114,18 +123,32 @@ impl<'t> Ghost<'t> {
         self.powers.opens.at(otype)
     }
 
-    /// That `word` was sealed at boot, or since by a step that the checker followed.
-    pub fn is_ours(&self, word: Word<'t>) -> Term<'t> {
-        word.is_sealed() & self.ours.has(word)
+    /// That `word` is sealed, and the adversary has been given it.
+    pub fn is_token(&self, word: Word<'t>) -> Term<'t> {
+        word.is_sealed() & ((self.tokens.has(word) & !self.is_disturbed(word)) | self.new_tokens.has(word))
+    }
+
+    /// That `body` holds of each such word.
+    pub(crate) fn every_token(&self, level: Level, mut body: impl FnMut(Word<'t>) -> Term<'t>) -> Term<'t> {
+        let terms = self.program.terms;
+        self.tokens.every(terms, level, |word| self.is_disturbed(word) | body(word))
+            & self.new_tokens.every(terms, level, body)
     }
 
     /// That the adversary may have `word`. All that it can derive from safe words is safe.
+    ///
+    /// A sealed word is one that it was given or could have sealed, and what it can get out of that is safe.
     pub fn is_safe(&self, word: Word<'t>) -> Term<'t> {
         if word.is_int.is_true() {
             return word.is_int;
         }
-        let is_locked = self.is_ours(word) & !self.opens(word.otype);
-        word.is_int | is_locked | word.is_key.choose(self.is_safe_key(word), self.is_safe_cap(word))
+        let has_safe_contents = word.is_key.choose(self.is_safe_key(word), self.is_safe_cap(word));
+        if word.is_sealed().is_false() {
+            return word.is_int | has_safe_contents;
+        }
+        let is_token = self.is_token(word);
+        let could_have = !word.is_sealed() | is_token | self.powers.seals.at(word.otype);
+        word.is_int | (is_token & !self.opens(word.otype)) | (could_have & has_safe_contents)
     }
 
     fn is_safe_key(&self, key: Word<'t>) -> Term<'t> {
@@ -134,13 +157,16 @@ impl<'t> Ghost<'t> {
         })
     }
 
-    /// A right to execute counts as one to write: `einit` writes through it, and the code may be the adversary's.
     fn is_safe_cap(&self, cap: Word<'t>) -> Term<'t> {
         let only_reads = !cap.write & !cap.execute;
         let is_in_reach = Level::Innermost.every(cap.base, cap.end, |addr| {
-            self.is_owned(addr, Owner::Shared) | (only_reads & self.is_readable(addr))
+            let is_enough = !cap.write & (!cap.execute | self.program.is_runnable(addr));
+            self.is_owned(addr, Owner::Shared) | (is_enough & self.visible.at(addr))
         });
-        (only_reads & !cap.read) | is_in_reach | (cap.has_perm(Perm::E) & self.is_given(cap))
+        // A sentry cannot be moved, so one that points outside its bounds can only make the machine fail.
+        let is_harmless_sentry =
+            cap.has_perm(Perm::E) & (self.is_given(cap) | !cap.addr.within(cap.base, cap.end));
+        (only_reads & !cap.read) | is_in_reach | is_harmless_sentry
     }
 
     /// That the adversary has been given a sentry with the bounds and the address of `cap`.
@@ -160,24 +186,39 @@ impl<'t> Ghost<'t> {
         self.program.terms.any(self.claims.iter().map(|&(when, [base, end])| when & word.overlaps(base, end)))
     }
 
-    /// Gives `owner` each address of `[base, end)` that passes `test`.
-    pub(crate) fn transfer(
+    /// Takes `[base, end)` from the adversary `when` a sweep has passed. `owner` gets each address that `moves`, and it can
+    /// no longer read each that `hides`.
+    pub(crate) fn claim(
         &mut self,
-        [base, end]: [Term<'t>; 2],
+        (when, [base, end]): (Term<'t>, [Term<'t>; 2]),
         owner: Owner,
-        test: impl Fn(Term<'t>) -> Term<'t> + 't,
+        moves: impl Fn(Term<'t>) -> Term<'t> + 't,
+        hides: impl Fn(Term<'t>) -> Term<'t> + 't,
     ) {
-        let code = self.program.terms.int(self.program.code(owner));
-        self.owners = self.owners.with(code, move |addr| addr.within(base, end) & test(addr));
+        let terms = self.program.terms;
+        self.objects.forget(when & self.is_owned(base, Owner::Shared), [base, end]);
+        let code = terms.int(self.program.code(owner));
+        self.owners = self.owners.with(code, move |addr| addr.within(base, end) & moves(addr));
+        self.visible =
+            self.visible.with(terms.truth(false), move |addr| addr.within(base, end) & hides(addr));
+        self.claims.push((when, [base, end]));
     }
 
     /// Adds the powers of `gifts`, when `einit` has run `counter` times. Any change would be sound that keeps these
     /// rules, since the whole invariant is then proved: no address becomes [`Owner::Image`], no sentry is given but the
-    /// formula's, and no key is given for an otype that is still unused.
+    /// formula's, and no key or token is given for an otype that is still unused.
     pub(crate) fn give(&mut self, gifts: &[Gift<'t>], counter: Term<'t>) {
         let (program, terms) = (self.program.clone(), self.program.terms);
+        for &Gift { when, word } in gifts {
+            let when = when & !word.is_int & word.is_sealed() & !program.is_unused(word.otype, counter);
+            if !when.is_false() {
+                self.new_tokens.add(when, Part::One(Word { is_int: terms.truth(false), ..word }));
+            }
+        }
         let with = |right: &dyn Fn(Word<'t>) -> Term<'t>| -> Vec<Gift<'t>> {
-            let gifts = gifts.iter().map(|&Gift { when, word }| Gift { when: when & right(word), word });
+            let gifts = gifts
+                .iter()
+                .map(|&Gift { when, word }| Gift { when: when & !word.is_sealed() & right(word), word });
             gifts.filter(|gift| !gift.when.is_false()).collect()
         };
         let widened = |map: &Map<'t>, value: Term<'t>, gifts: Vec<Gift<'t>>, test: &Map<'t>| {
@@ -191,14 +232,17 @@ impl<'t> Ghost<'t> {
                 map.with(value, move |x| covers(&gifts, x) & test.at(x))
             }
         };
-        let (yes, before, own_program) = (terms.truth(true), self.clone(), program.clone());
-        let is_private = Map::new(move |addr| !before.is_readable(addr));
-        let is_used = Map::new(move |otype| !own_program.is_unused(otype, counter));
-        let [shared, readable] = [Owner::Shared, Owner::Readable].map(|owner| terms.int(program.code(owner)));
+        let (yes, shared) = (terms.truth(true), terms.int(program.code(Owner::Shared)));
+        let [of_otypes, of_addresses] = [program.clone(), program.clone()];
+        let is_used = Map::new(move |otype| !of_otypes.is_unused(otype, counter));
+        let (is_exposed, anywhere) =
+            (Map::new(move |addr| !of_addresses.is_runnable(addr)), Map::new(move |_| yes));
 
-        let owners = widened(&self.owners, readable, with(&|word| word.has_perm(Perm::RO)), &is_private);
-        let writers = with(&|word| word.read & (word.write | word.execute));
-        self.owners = widened(&owners, shared, writers, &Map::new(move |_| yes));
+        let readers = with(&|word| word.read & !word.write & (!word.execute | program.has_runnable()));
+        self.visible = widened(&self.visible, yes, readers, &anywhere);
+        // A right to execute counts as one to write, since `einit` writes through it, but for where it is known not to.
+        let owners = widened(&self.owners, shared, with(&|word| word.has_perm(Perm::RX)), &is_exposed);
+        self.owners = widened(&owners, shared, with(&|word| word.read & word.write), &anywhere);
 
         let (old, sentries) = (&self.powers, with(&|word| word.has_perm(Perm::E)));
         let (sealers, openers) =

@@ -26,7 +26,7 @@ impl<'t> State<'t> {
     fn ownership(&self) -> Vec<(Duty, Term<'t>)> {
         let (program, ghost) = (self.program(), &self.ghost);
         let is_kept =
-            |addr| ghost.owners.at(addr).within(program.code(Owner::Readable), program.code(Owner::Claimed));
+            |addr| ghost.owners.at(addr).within(program.code(Owner::Image), program.code(Owner::Claimed));
         let constants =
             Level::Memory.forall(program.terms, |addr| program.is_constant(addr).implies(is_kept(addr)));
         let code =
@@ -69,7 +69,9 @@ impl<'t> State<'t> {
         }
         if was_assumed && !self.has_same_history(origin) {
             let word = Word::fresh(terms, "bystander");
-            let was_safe = origin.ghost.is_safe(word) & self.program().is_well_formed(word);
+            let is_of_machine =
+                self.program().is_well_formed(word) & word.is_sealed().implies(origin.sealed.has(word));
+            let was_safe = origin.ghost.is_safe(word) & is_of_machine;
             duties.push((
                 Duty::Bystanders,
                 (was_safe & !ghost.is_disturbed(word)).implies(ghost.is_safe(word)),

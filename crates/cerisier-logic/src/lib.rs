@@ -16,6 +16,7 @@ mod ghost;
 mod invariant;
 mod map;
 mod memory;
+mod objects;
 mod program;
 mod proof;
 mod quantifier;
@@ -30,8 +31,8 @@ mod walk;
 mod word;
 
 pub use checker::Checker;
-pub use condition::Unmodelled;
-pub use formula::{Abandoned, Closure, Extent, Formula, Frame, Gift, Guide, Place, Stop, Taken};
+pub use condition::{Expression, Unmodelled};
+pub use formula::{Abandoned, Closure, Extent, Formula, Frame, Gift, Guide, NewObject, Place, Stop, Taken};
 pub use ghost::{Ghost, Owner};
 pub use memory::{Changes, Memory, Store};
 pub use program::Program;

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use cerisier_image::{Identity, Image};
 use cerisier_isa::{self as isa, Cap, Perm, overlap};
-use cerisier_smt::{Function, Term, Terms, Value};
+use cerisier_smt::{Function, Sort, Term, Terms, Value};
 use rustc_hash::FxHashMap;
 
 use crate::arithmetic::Arithmetic;
@@ -23,12 +23,22 @@ pub struct Program<'t> {
     pub enclaves: Vec<Identity>,
     /// The formula's closures.
     pub closures: Vec<Closure>,
+    /// The formula's snippets.
+    pub snippets: Vec<Vec<isa::Int>>,
+    /// Whether some contract is judged while untrusted code has control.
+    pub(crate) minds_control: bool,
     /// Whether some identity is trusted whose code is not known.
     pub(crate) has_strangers: bool,
+    /// By otype, the identity of each enclave that there is or will be. No otype is used twice.
+    pub(crate) identities: Function<'t>,
     pub(crate) arithmetic: Arithmetic<'t>,
     entries: Vec<Cap>,
     entries_by_addr: FxHashMap<u32, Vec<Cap>>,
     constant: Function<'t>,
+    /// In order, and apart from each other.
+    runnable: Vec<Range<u32>>,
+    /// The addresses that some constant has a capability for, likewise. No sweep of any of them passes.
+    pub(crate) pinned: Vec<Range<u32>>,
     words: [Function<'t>; 9],
 }
 
@@ -41,18 +51,28 @@ impl<'t> Program<'t> {
         // An identity stands for the image's words in its range only if it is their hash.
         enclaves.retain(|Identity { range, value, .. }| {
             unplaced.contains(value)
+                && !formula.foreign.contains(value)
                 && image.identity(range.clone()).as_ref() == Ok(value)
                 && unplaced.remove(value)
         });
         let entries: Vec<Cap> = formula.entries.iter().map(|&cap| Cap { perm: Perm::E, ..cap }).collect();
         let mut entries_by_addr = FxHashMap::<_, Vec<_>>::default();
         entries.iter().for_each(|&entry| entries_by_addr.entry(entry.addr).or_default().push(entry));
+        let constant = constant_table(terms, &formula.constants, &region, image.addr_max);
+        let footprints = image.words().filter_map(|(addr, word)| {
+            word.footprint().filter(|_| terms.apply(constant, &[terms.int(addr)]).is_true())
+        });
         Program {
-            constant: constant_table(terms, &formula.constants, &region, image.addr_max),
+            constant,
+            runnable: joined(formula.runnable.iter().cloned()),
+            pinned: joined(footprints),
             words: word_tables(terms, image),
+            identities: terms.function("identity", Sort::Int),
             arithmetic: Arithmetic::new(terms),
             has_strangers: !unplaced.is_empty(),
             closures: formula.closures.clone(),
+            snippets: formula.snippets.clone(),
+            minds_control: image.contracts.iter().any(|clause| clause.item.needs_adversary()),
             terms,
             image,
             region,
@@ -65,6 +85,15 @@ impl<'t> Program<'t> {
     /// That `addr` keeps its word from boot for ever.
     pub fn is_constant(&self, addr: Term<'t>) -> Term<'t> {
         self.terms.apply(self.constant, &[addr])
+    }
+
+    /// That the adversary may get to run `addr` without getting to write it.
+    pub(crate) fn is_runnable(&self, addr: Term<'t>) -> Term<'t> {
+        self.terms.any(self.runnable.iter().map(|range| addr.within(range.start, range.end)))
+    }
+
+    pub(crate) fn has_runnable(&self) -> bool {
+        !self.runnable.is_empty()
     }
 
     /// The word that the image has at `addr`.
@@ -129,6 +158,18 @@ impl<'t> Program<'t> {
     }
 }
 
+/// The same addresses, in ranges that are in order, are not empty, and do not touch.
+fn joined(ranges: impl Iterator<Item = Range<u32>>) -> Vec<Range<u32>> {
+    let mut ranges: Vec<_> = ranges.filter(|range| !range.is_empty()).collect();
+    ranges.sort_by_key(|range| range.start);
+    ranges.dedup_by(|next, last| {
+        let touches = next.start <= last.end;
+        last.end = if touches { last.end.max(next.end) } else { last.end };
+        touches
+    });
+    ranges
+}
+
 /// The adversary's region is never constant, since any words may be there. What lies past the end of memory is.
 fn constant_table<'t>(
     terms: &'t Terms<'t>,
@@ -137,17 +178,14 @@ fn constant_table<'t>(
     max: u32,
 ) -> Function<'t> {
     let sides = |range: &Range<u32>| {
-        [range.start..range.end.min(region.start), range.start.max(region.end)..range.end]
+        [range.start..range.end.min(region.start).min(max), range.start.max(region.end)..range.end.min(max)]
     };
-    let mut ranges: Vec<_> = ranges.iter().flat_map(sides).filter(|range| !range.is_empty()).collect();
-    ranges.sort_by_key(|range| range.start);
-    let (mut pieces, mut reached) = (vec![(0, false)], 0);
-    for range in ranges {
-        if range.end > reached && range.start < max {
-            pieces.extend([(range.start.max(reached), true), (range.end.min(max), false)]);
-            reached = range.end.min(max);
-        }
-    }
+    let mut pieces = vec![(0, false)];
+    pieces.extend(
+        joined(ranges.iter().flat_map(sides))
+            .into_iter()
+            .flat_map(|range| [(range.start, true), (range.end, false)]),
+    );
     pieces.push((max, true));
     terms.table(
         "constant",

@@ -6,6 +6,7 @@ use cerisier_smt::{Sort, Term};
 use crate::formula::{Extent, Frame, Stop};
 use crate::map::Map;
 use crate::memory::Memory;
+use crate::objects::Objects;
 use crate::quantifier::Level;
 use crate::sealed::Part;
 use crate::state::{State, fresh_memory};
@@ -55,15 +56,26 @@ impl<'t> Round<'t> {
         if frame.seals {
             let sealed = Part::Many(terms.function("sealed.loop", Sort::Bool));
             head.sealed.add(first.reach, sealed);
-            head.ghost.ours.add(first.reach, sealed);
+            head.ghost.tokens.add(first.reach, sealed);
+        }
+        if frame.objects {
+            head.ghost.objects = Objects::fresh(terms);
         }
         (Round { stop, site, head, frame, may_store }, truths)
+    }
+
+    /// Whether its head takes all that it seals to be given away at once, since nobody could list those words later.
+    pub fn gives_what_it_seals(&self) -> bool {
+        self.frame.seals
     }
 
     /// That `state`, which is back at the head, is one of those from which the round starts.
     pub fn is_repeated_by(&self, state: &State<'t>) -> Term<'t> {
         let (head, terms) = (&self.head, state.program().terms);
-        if state.has_claimed_since(head) || (state.has_sealed_since(head) && !self.frame.seals) {
+        if state.has_claimed_since(head)
+            || (state.has_sealed_since(head) && !self.frame.seals)
+            || (state.has_new_objects(head) && !self.frame.objects)
+        {
             return terms.truth(false);
         }
         let registers = Reg::all().flat_map(|reg| {

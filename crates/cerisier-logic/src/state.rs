@@ -8,6 +8,7 @@ use cerisier_smt::{Sort, Term};
 use crate::ghost::{Ghost, Owner, Powers};
 use crate::map::Map;
 use crate::memory::Memory;
+use crate::objects::Objects;
 use crate::program::Program;
 use crate::quantifier::Level;
 use crate::sealed::{Part, SealedWords};
@@ -37,6 +38,15 @@ pub struct Enclave<'t> {
     pub data: Word<'t>,
     /// Its index in the enclave table.
     pub index: Term<'t>,
+    /// Whether a step that the checker followed has taken it out of that table.
+    pub is_retired: Term<'t>,
+}
+
+impl<'t> Enclave<'t> {
+    /// That it exists, and `otype` is one of its two.
+    pub(crate) fn has(self, otype: Term<'t>) -> Term<'t> {
+        self.exists & (otype - self.index.times(2)).within(0, 2)
+    }
 }
 
 /// A state, with what is true of its unknowns.
@@ -79,12 +89,15 @@ impl<'t> State<'t> {
                 addr.within(region.start, region.end).choose(shared, kept)
             }),
             powers: Powers::none(program).into(),
-            ours: sealed.clone(),
+            visible: Map::new(move |_| terms.truth(false)),
+            tokens: SealedWords::default(),
+            new_tokens: SealedWords::default(),
+            objects: Objects::none(terms),
             claims: Vec::new(),
         };
-        let zero = terms.int(0);
+        let (no, zero) = (terms.truth(false), terms.int(0));
         let absent =
-            Enclave { exists: terms.truth(false), data: Word::cap(Perm::RW, zero, zero, zero), index: zero };
+            Enclave { exists: no, data: Word::cap(Perm::RW, zero, zero, zero), index: zero, is_retired: no };
         let state = State {
             reach: terms.truth(true),
             registers: each_register(|reg| Word::known(terms, image.register(reg))),
@@ -108,9 +121,10 @@ impl<'t> State<'t> {
         };
         let enclaves = program.enclaves.iter().map(|enclave| {
             let int = |part| terms.fresh(format!("{}.{part}", enclave.name), Sort::Int);
-            let exists = terms.fresh(format!("{}.exists", enclave.name), Sort::Bool);
+            let flag = |part| terms.fresh(format!("{}.{part}", enclave.name), Sort::Bool);
             Enclave {
-                exists,
+                exists: flag("exists"),
+                is_retired: flag("retired"),
                 data: Word::cap(Perm::RW, int("base"), int("end"), int("addr")),
                 index: int("index"),
             }
@@ -126,7 +140,10 @@ impl<'t> State<'t> {
                 program: program.clone(),
                 owners: Map::fresh(terms, "owner", Sort::Int),
                 powers: Powers::fresh(program).into(),
-                ours: set("ours"),
+                visible: Map::fresh(terms, "visible", Sort::Bool),
+                tokens: set("tokens"),
+                new_tokens: SealedWords::default(),
+                objects: Objects::fresh(terms),
                 claims: Vec::new(),
             },
         };
@@ -151,9 +168,9 @@ impl<'t> State<'t> {
         let is_made =
             |word: Word<'t>| program.is_well_formed(word) & word.is_sealed() & !is_unused(word.otype);
         truths.push(self.sealed.every(terms, Level::Memory, is_made));
-        truths.push(self.ghost.ours.every(terms, Level::Memory, |word| self.sealed.has(word)));
+        truths.push(self.ghost.every_token(Level::Memory, |word| word.is_sealed() & !is_unused(word.otype)));
         truths.extend(self.registers.map(|word| program.is_well_formed(word)));
-        for (number, &Enclave { exists, data, index }) in self.enclaves.iter().enumerate() {
+        for (number, &Enclave { exists, data, index, is_retired }) in self.enclaves.iter().enumerate() {
             let code = &program.enclaves[number].range;
             let is_apart =
                 self.enclaves[..number].iter().map(|other| other.exists.implies(!other.index.equals(index)));
@@ -161,6 +178,7 @@ impl<'t> State<'t> {
             let has_data = program.is_well_formed(data)
                 & data.base.below(data.end)
                 & !data.overlaps(terms.int(code.start), terms.int(code.end));
+            truths.push(is_retired.implies(exists));
             truths.push(exists.implies(terms.all(is_apart) & has_otypes & has_data));
             truths.push(exists.implies(Level::Memory.every(
                 terms.int(code.start + 1),
@@ -223,15 +241,26 @@ impl<'t> State<'t> {
         self.sealed != earlier.sealed
     }
 
-    /// Whether an address has had a new owner, or an `einit` has run, since it was `earlier`.
+    /// Whether memory has changed hands, or an `einit` or `edeinit` has run, since it was `earlier`.
     pub fn has_claimed_since(&self, earlier: &State<'t>) -> bool {
-        !self.ghost.owners.is_same(&earlier.ghost.owners) || self.counter != earlier.counter
+        let mut enclaves = self.enclaves.iter().zip(&earlier.enclaves);
+        !self.ghost.owners.is_same(&earlier.ghost.owners)
+            || !self.ghost.visible.is_same(&earlier.ghost.visible)
+            || self.counter != earlier.counter
+            || enclaves.any(|(now, then)| now.is_retired != then.is_retired)
+    }
+
+    /// Whether an object has been made or ended since it was `earlier`.
+    pub fn has_new_objects(&self, earlier: &State<'t>) -> bool {
+        !self.ghost.objects.is_same(&earlier.ghost.objects)
     }
 
     /// Whether all but the registers and memory is as it was `earlier`.
     pub(crate) fn has_same_history(&self, earlier: &State<'t>) -> bool {
         !self.has_sealed_since(earlier)
             && !self.has_claimed_since(earlier)
+            && !self.has_new_objects(earlier)
+            && self.ghost.new_tokens == earlier.ghost.new_tokens
             && Rc::ptr_eq(&self.ghost.powers, &earlier.ghost.powers)
     }
 
@@ -255,10 +284,13 @@ impl<'t> State<'t> {
                 exists: test.choose(own.exists, others.exists),
                 data: Word::choose(test, own.data, others.data),
                 index: test.choose(own.index, others.index),
+                is_retired: test.choose(own.is_retired, others.is_retired),
             };
         }
         self.sealed.merge(&other.sealed);
-        self.ghost.ours.merge(&other.ghost.ours);
+        self.ghost.tokens.merge(&other.ghost.tokens);
+        self.ghost.objects = Objects::choose(test, &self.ghost.objects, &other.ghost.objects);
+        self.ghost.visible = Map::choose(test, &self.ghost.visible, &other.ghost.visible);
         self.ghost.owners = Map::choose(test, &self.ghost.owners, &other.ghost.owners);
         let claims: Vec<_> =
             other.ghost.claims.iter().filter(|claim| !self.ghost.claims.contains(claim)).collect();

@@ -10,6 +10,9 @@ use crate::sealed::Part;
 use crate::state::{Enclave, State};
 use crate::word::{Word, solver_int};
 
+/// Each hash and each identity is at least this. The true bound is far higher, and would slow the solver down.
+const LARGE: i64 = 1 << 40;
+
 /// One way in which an instruction can succeed. No run takes two of them.
 pub struct Outcome<'t> {
     pub state: State<'t>,
@@ -89,7 +92,8 @@ impl<'t> State<'t> {
             Instr::Rem(dst, ref x, ref y) => self.compute(Operator::Rem, dst, x, y),
             Instr::HashConcat(dst, ref x, ref y) => self.compute(Operator::Concat, dst, x, y),
             Instr::Hash(dst, source) => {
-                self.outcome().set_int(dst, self.program().arithmetic.hash(word(source)))
+                let hash = self.program().arithmetic.hash(word(source));
+                Outcome { truths: vec![hash.at_least(LARGE)], ..self.outcome().set_int(dst, hash) }
             }
             Instr::Lea(cap, ref offset) => self.lea(cap, self.value(offset)),
             Instr::Restrict(cap, ref code) => self.restrict(cap, self.value(code)),
@@ -168,7 +172,6 @@ impl<'t> State<'t> {
         let mut outcome = self.outcome().only_if(key.allows(Perm::S) & contents.is_unsealed()).set(dst, word);
         let state = &mut outcome.state;
         state.sealed.add(state.reach, Part::One(word));
-        state.ghost.ours.add(state.reach, Part::One(word));
         // Keys come from boot, where the premise rules this out, and from `einit`.
         outcome.truths.push(!self.program().is_unused(key.addr, self.counter));
         Outcome { sealed: Some(word), ..outcome }
@@ -187,9 +190,12 @@ impl<'t> State<'t> {
         let swept = self.register(holder);
         let is_clear = |word: Word<'t>| !word.overlaps(swept.base, swept.end);
         let others = Reg::all().filter(|&reg| reg != holder).map(|reg| is_clear(self.register(reg)));
-        others
-            .chain([Level::Memory.forall(self.program().terms, |addr| is_clear(self.memory.at(addr)))])
-            .collect()
+        let (program, terms) = (self.program(), self.program().terms);
+        let memory = Level::Memory.forall(terms, |addr| is_clear(self.memory.at(addr)));
+        // This follows from the rest, but only at addresses that nothing would lead the solver to.
+        let pinned =
+            program.pinned.iter().map(|range| !swept.overlaps(terms.int(range.start), terms.int(range.end)));
+        others.chain([memory, terms.all(pinned)]).collect()
     }
 
     /// It may also give 0 where the machine gives 1.
@@ -197,11 +203,14 @@ impl<'t> State<'t> {
         let (cap, passes) = (self.register(reg), self.program().terms.fresh("unique", Sort::Bool));
         let mut outcome = self.outcome().only_if(cap.is_cap()).set_int(dst, passes.choose(1, 0));
         outcome.truths = self.sweep(reg).into_iter().map(|truth| passes.implies(truth)).collect();
-        let (before, ghost) = (self.ghost.clone(), &mut outcome.state.ghost);
-        ghost.transfer([cap.base, cap.end], Owner::Claimed, move |addr| {
-            passes & before.is_readable(addr) & !before.program.is_constant(addr)
-        });
-        ghost.claims.push((outcome.state.reach & passes, [cap.base, cap.end]));
+        let (before, also_before) = (self.ghost.clone(), self.ghost.clone());
+        outcome.state.ghost.claim(
+            (outcome.state.reach & passes, [cap.base, cap.end]),
+            Owner::Claimed,
+            move |addr| passes & before.is_owned(addr, Owner::Shared),
+            // What the program only shows the adversary stays so, unless it can now be filled with secrets.
+            move |addr| passes & (cap.write | !also_before.is_owned(addr, Owner::Image)),
+        );
         outcome
     }
 
@@ -234,32 +243,48 @@ impl<'t> State<'t> {
             is_other = is_other & !is_this;
             let mut outcome = launch(is_this, base, end);
             let state = &mut outcome.state;
-            state.enclaves[number] = Enclave { exists: terms.truth(true), data, index: self.counter };
-            for (range, owner) in
-                [([base, end], Owner::Code(number)), ([data.base, data.end], Owner::Data(number))]
-            {
-                state.ghost.transfer(range, owner, move |_| terms.truth(true));
-                state.ghost.claims.push((state.reach, range));
-            }
+            let (yes, before) = (terms.truth(true), self.ghost.clone());
+            state.enclaves[number] = Enclave { exists: yes, data, index: self.counter, is_retired: !yes };
+            let was_given = move |addr| !before.is_owned(addr, Owner::Image);
+            state.ghost.claim((state.reach, [base, end]), Owner::Code(number), move |_| yes, move |_| yes);
+            state.ghost.claim(
+                (state.reach, [data.base, data.end]),
+                Owner::Data(number),
+                was_given,
+                move |_| yes,
+            );
             outcomes.push(Outcome { launched: Some(number), ..outcome });
         }
         outcomes.push(launch(is_other, code.base, code.end));
         outcomes
     }
 
-    /// Which enclaves are still in the table is not followed, so this and `estoreid` may also succeed for one that is not.
+    /// That `otype` is of a trusted enclave that is known to have left the table. The adversary's `edeinit` is not
+    /// followed, so `edeinit` and `estoreid` may also succeed for some that have.
+    fn is_retired(&self, otype: Term<'t>) -> Term<'t> {
+        otype.terms().any(self.enclaves.iter().map(|enclave| enclave.is_retired & enclave.has(otype)))
+    }
+
     fn edeinit(&self, keys: Word<'t>) -> Outcome<'t> {
-        self.outcome().only_if(keys.is_unsealed() & keys.has_perm(Perm::SU) & keys.end.equals(keys.base + 2))
+        let are_keys = keys.is_unsealed() & keys.has_perm(Perm::SU) & keys.end.equals(keys.base + 2);
+        let mut outcome = self.outcome().only_if(are_keys & !self.is_retired(keys.base));
+        for enclave in &mut outcome.state.enclaves {
+            enclave.is_retired = enclave.is_retired | enclave.has(keys.base);
+        }
+        outcome
     }
 
     fn estoreid(&self, dst: Reg, otype: Word<'t>) -> Outcome<'t> {
         let program = self.program();
-        let identity = program.terms.fresh("identity", Sort::Int);
+        let identity = program.terms.apply(program.identities, &[otype.addr]);
         let is_used = otype.addr.within(2 * program.image.enclave_counter, self.counter.times(2));
-        let mut outcome = self.outcome().only_if(otype.is_int & is_used).set_int(dst, identity);
+        let mut outcome = self
+            .outcome()
+            .only_if(otype.is_int & is_used & !self.is_retired(otype.addr))
+            .set_int(dst, identity);
+        outcome.truths.push(identity.at_least(LARGE));
         outcome.truths.extend(program.enclaves.iter().zip(&self.enclaves).map(|(known, enclave)| {
-            let is_its = enclave.exists & (otype.addr - enclave.index.times(2)).within(0, 2);
-            identity.equals(solver_int(&known.value)).equals(is_its)
+            identity.equals(solver_int(&known.value)).equals(enclave.has(otype.addr))
         }));
         outcome
     }

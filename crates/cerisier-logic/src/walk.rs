@@ -11,6 +11,7 @@ use crate::facts::Facts;
 use crate::formula::{Abandoned, Guide, Place, Stop, Taken};
 use crate::ghost::Owner;
 use crate::rounds::Round;
+use crate::sealed::Part;
 use crate::state::State;
 use crate::step::Outcome;
 use crate::task::{Duty, Moment, Start, Task};
@@ -61,6 +62,7 @@ impl<'a, 't> Walk<'a, 't> {
         let place = match stop.place {
             Place::At(Cap { perm, base, end, addr }) => [perm.code().into(), base, end, addr],
             Place::InClosure(kind, offset) => [u32::MAX, kind as u32, 0, offset],
+            Place::InSnippet(snippet, step) => [u32::MAX, snippet as u32, 1, step],
         };
         match self.waiting.entry((stop.rank.clone(), place)) {
             Entry::Vacant(entry) => _ = entry.insert((stop, path)),
@@ -90,13 +92,15 @@ impl<'a, 't> Walk<'a, 't> {
                     pc.base + path.state.program().closures[kind].size,
                     pc.base + offset,
                 ),
+                Place::InSnippet(..) => pc,
             };
-            let mut state = path.state.clone().only_if(pc.equals(there));
+            let is_there = pc.equals(there) & may_follow(&path.state, stop.place);
+            let mut state = path.state.clone().only_if(is_there);
             state.registers[Reg::PC.index()] = there;
             if !state.reach.is_false() {
                 self.wait(stop, Path { state, rounds: path.rounds.clone() });
             }
-            path.state.reach = path.state.reach & !pc.equals(there);
+            path.state.reach = path.state.reach & !is_there;
         }
         self.leave(step.map(|step| step.stop.place), path.state, true);
         Ok(())
@@ -105,8 +109,7 @@ impl<'a, 't> Walk<'a, 't> {
     /// Has the adversary run `instr` from the state between calls. That leaves it its `pc`, as a bystander.
     pub fn adversary_runs(&mut self, instr: &Instr) {
         let rest = self.origin;
-        for mut outcome in rest.outcomes(instr) {
-            outcome.state.ghost.ours = rest.ghost.ours.clone();
+        for outcome in rest.outcomes(instr) {
             self.judge_step(None, rest, &outcome);
             self.leave(None, outcome.state, false);
         }
@@ -122,6 +125,7 @@ impl<'a, 't> Walk<'a, 't> {
         gifts
             .retain(|gift| gift.when.is_closed() && gift.word.fields().iter().all(|field| field.is_closed()));
         state.ghost.give(&gifts, state.counter);
+        self.make_objects(None, &mut state);
         let pc = state.register(Reg::PC);
         let is_pc_safe = if has_new_pc { state.has_safe_pc() } else { !state.ghost.is_disturbed(pc) };
         let rest = (self.task.start != Start::Boot).then_some(self.origin);
@@ -132,13 +136,24 @@ impl<'a, 't> Walk<'a, 't> {
         self.task.require((Moment::Exit, place, &state), duties, self.facts.at_rest(rest, &state));
     }
 
+    fn make_objects(&mut self, addr: Option<u32>, state: &mut State<'t>) {
+        while let objects = self.guide.objects(addr, state)
+            && !objects.is_empty()
+        {
+            objects.into_iter().for_each(|object| state.ghost.objects.add(object));
+        }
+    }
+
     fn visit(&mut self, stop: Stop, mut path: Path<'t>) -> Result<(), Abandoned> {
         let place = Some(stop.place);
         let (instr, is_fetched) = self.fetch(stop.place, &mut path.state);
+        if let Place::At(pc) = stop.place {
+            self.make_objects(Some(pc.addr), &mut path.state);
+        }
         let facts = self.facts;
         let said = |state: &State<'t>| match stop.place {
             Place::At(pc) => facts.at(pc.addr, state),
-            Place::InClosure(..) => Vec::new(),
+            Place::InClosure(..) | Place::InSnippet(..) => Vec::new(),
         };
         let mut sayings = said(&path.state);
         if let Some(round) = path.rounds.iter().find(|round| round.stop == stop) {
@@ -165,7 +180,12 @@ impl<'a, 't> Walk<'a, 't> {
         }
         self.task.assume_facts(&path.state, sayings);
         let Some(instr) = instr else { return Ok(()) };
-        for outcome in path.state.outcomes(&instr).into_iter().map(Outcome::advanced) {
+        for mut outcome in path.state.outcomes(&instr).into_iter().map(Outcome::advanced) {
+            if let Some(word) =
+                outcome.sealed.filter(|_| path.rounds.iter().any(|round| round.gives_what_it_seals()))
+            {
+                outcome.state.ghost.tokens.add(outcome.state.reach, Part::One(word));
+            }
             if !outcome.state.reach.is_false() {
                 self.judge_step(place, &path.state, &outcome);
                 let step = Taken { stop: &stop, instr: &instr, before: &path.state };
@@ -180,9 +200,17 @@ impl<'a, 't> Walk<'a, 't> {
         let (program, addr) = (state.ghost.program.clone(), state.register(Reg::PC).addr);
         let terms = program.terms;
         let is_there = |state: &State<'t>, word: &cerisier_isa::Word| {
-            state.read(addr).equals(Word::known(terms, word)) & state.ghost.is_owned(addr, Owner::Image)
+            // The adversary's `einit` may have stored there if it is runnable, but only a word that is no instruction.
+            let is_own =
+                state.ghost.is_owned(addr, Owner::Image) & (!program.is_runnable(addr) | word.is_int());
+            state.read(addr).equals(Word::known(terms, word)) & is_own
         };
+        // Nothing is said of a place that is not known, so nothing may need to be.
+        let is_unmarked = || terms.all(self.facts.sites().map(|site| !addr.equals(site)));
         match place {
+            Place::InSnippet(snippet, step) => {
+                (Instr::decode(&program.snippets[snippet][step as usize]), is_unmarked())
+            }
             Place::At(pc) => {
                 let word = program.image.word(pc.addr);
                 match program.enclave_of(pc) {
@@ -199,11 +227,7 @@ impl<'a, 't> Walk<'a, 't> {
                 }
             }
             Place::InClosure(kind, offset) => match program.closures[kind].code.get(offset as usize) {
-                Some(code) => {
-                    let (word, is_unmarked) =
-                        (code.clone().into(), self.facts.sites().map(|site| !addr.equals(site)));
-                    (Instr::decode(code), is_there(state, &word) & terms.all(is_unmarked))
-                }
+                Some(code) => (Instr::decode(code), is_there(state, &code.clone().into()) & is_unmarked()),
                 None => (None, terms.truth(false)),
             },
         }
@@ -218,5 +242,25 @@ impl<'a, 't> Walk<'a, 't> {
         let mut sayings = self.facts.of_step(before, after);
         sayings.extend(outcome.sealed.into_iter().flat_map(|word| self.facts.of_seal(before, word)));
         self.task.require((Moment::Step, place, after), stores.chain(once), sayings);
+    }
+}
+
+/// What else it takes for a path to go on at `place`. Any condition would be sound, but for that of a snippet.
+fn may_follow<'t>(state: &State<'t>, place: Place) -> Term<'t> {
+    let (program, addr) = (state.program(), state.register(Reg::PC).addr);
+    match place {
+        // This stands for the duty to fetch: the instruction is there, and it is trusted code or no contract can tell.
+        Place::InSnippet(snippet, step) => {
+            let word = Word::known(program.terms, &program.snippets[snippet][step as usize].clone().into());
+            state.read(addr).equals(word)
+                & (state.ghost.is_owned(addr, Owner::Image) | !program.minds_control)
+        }
+        // Until the enclave exists, its place may hold the adversary's own code.
+        Place::At(pc)
+            if let Some(number) = program.enclave_of(pc).filter(|_| program.region.contains(&pc.addr)) =>
+        {
+            state.enclaves[number].exists
+        }
+        _ => program.terms.truth(true),
     }
 }

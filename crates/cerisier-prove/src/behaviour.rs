@@ -3,13 +3,15 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::certificate::{Certificate, Node, Task};
-use crate::claim::{Claim, Log};
+use crate::claim::{Claim, Jump, Log};
+use crate::resistance::Resistance;
 
 /// A task, with the case of its invariant if it is a loop.
 type Start = (Task, usize);
 
 #[derive(Clone, Debug, Default)]
 pub struct Behaviour {
+    pub is_inductive: bool,
     pub executed: BTreeSet<u32>,
     /// The enclaves that seal something, each with whether it signs.
     pub seals: BTreeSet<(usize, bool)>,
@@ -17,6 +19,10 @@ pub struct Behaviour {
     pub initialised: BTreeSet<usize>,
     /// Whether the adversary ever runs.
     pub gives_control: bool,
+    pub stored: BTreeSet<u32>,
+    pub jumps: BTreeSet<Jump>,
+    pub resistances: BTreeSet<Resistance>,
+    pub laps: BTreeMap<u32, u32>,
     /// Where a path starts that halts, or gives the adversary control.
     finishers: BTreeSet<Start>,
     /// For each case of a loop, where the paths start that lead to it.
@@ -35,6 +41,13 @@ impl Behaviour {
         self.finishers.extend(log.gets_through.into_iter().map(|start| (task, start)));
         self.gives_control |= log.gives_control;
         self.executed.extend(log.executed);
+        self.stored.extend(log.stored);
+        self.resistances.extend(log.resistances);
+        self.jumps.extend(log.jumps);
+        for (head, laps) in log.laps {
+            let most = self.laps.entry(head).or_default();
+            *most = laps.max(*most);
+        }
         self.seals.extend(log.seals);
         self.initialised.extend(log.initialised);
     }

@@ -49,6 +49,8 @@ pub struct Effort {
     pub laps: usize,
     /// The steps of a path, before any loop in it needs one.
     pub steps: usize,
+    /// Whether it is known where blocks lie, and one from an allocator need not be an object. That makes long formulas.
+    pub places_blocks: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

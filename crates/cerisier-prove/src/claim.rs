@@ -1,12 +1,14 @@
 //! What running a task asks of a certificate.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use cerisier_arith::{Linear, Number};
 use cerisier_image::Identity;
+use cerisier_isa::Int;
 
 use crate::certificate::{Gift, Loc, Node, Power, Snapshot, Task};
+use crate::resistance::Resistance;
 use crate::word::Owner;
 
 /// All that the paths of one task did.
@@ -25,6 +27,27 @@ pub struct Log {
     /// The [`Trace::start`] of each path that halts, or gives the adversary control.
     pub gets_through: BTreeSet<usize>,
     pub gives_control: bool,
+    /// The cells that were stored to.
+    pub stored: BTreeSet<u32>,
+    pub jumps: BTreeSet<Jump>,
+    /// What the paths did that a formula may be unable to follow.
+    pub resistances: BTreeSet<Resistance>,
+    /// For each address that a path came back to, the most times that one did.
+    pub laps: BTreeMap<u32, u32>,
+}
+
+/// From where to where.
+pub type Jump = (Spot, Spot);
+
+/// Where an instruction lies.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Spot {
+    /// In the image, with the permission's code and the fields of `pc`.
+    Code(u8, [u32; 3]),
+    /// In a block, as the last of these, which were run since the path came there.
+    Block(Vec<Int>),
+    /// In the closure that the adversary has called.
+    Closure,
 }
 
 /// What of a certificate a task depends on, besides its layout, powers and contracts.

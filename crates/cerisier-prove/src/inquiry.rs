@@ -32,7 +32,7 @@ const STACK_BYTES: usize = 8 << 20;
 
 /// Once a contract is refuted, the others get only so much of the prover's work: this much, and a unit more for every
 /// so many runs that the search took. That is counted, so that the race between the two decides no verdict.
-const WORK_BESIDE_A_FLAW: u64 = 2500;
+const WORK_BESIDE_A_FLAW: u64 = 5000;
 const RUNS_PER_WORK: u64 = 8;
 
 /// The settings for finding a program's verdicts.
@@ -42,6 +42,8 @@ pub struct Inquiry {
     is_patient: bool,
     threads: Option<usize>,
     keeps_queries: bool,
+    is_only_check: bool,
+    is_thorough: bool,
 }
 
 /// Why there is no verdict at all.
@@ -82,6 +84,8 @@ struct Known {
     progress: Vec<(u64, Results)>,
     has_proof_ended: bool,
     search: Option<Result<Summary, Unfit>>,
+    /// Whether there is to be no search.
+    is_only_check: bool,
     /// Whether its exploit came from a counterexample.
     is_led: bool,
     /// The time or a signal, if that has come.
@@ -90,7 +94,14 @@ struct Known {
 
 impl Default for Inquiry {
     fn default() -> Inquiry {
-        Inquiry { time: Inquiry::DEFAULT_TIME, is_patient: false, threads: None, keeps_queries: false }
+        Inquiry {
+            time: Inquiry::DEFAULT_TIME,
+            is_patient: false,
+            threads: None,
+            keeps_queries: false,
+            is_only_check: false,
+            is_thorough: false,
+        }
     }
 }
 
@@ -116,6 +127,16 @@ impl Inquiry {
     /// Whether to fill [`Proof::queries`].
     pub fn keeping_queries(self, keeps_queries: bool) -> Inquiry {
         Inquiry { keeps_queries, ..self }
+    }
+
+    /// Whether to run neither a finder nor the search, and [use only the program's hints](Prover::only_checking).
+    pub fn only_checking(self, is_only_check: bool) -> Inquiry {
+        Inquiry { is_only_check, ..self }
+    }
+
+    /// Whether the prover is [thorough](Prover::thorough).
+    pub fn thorough(self, is_thorough: bool) -> Inquiry {
+        Inquiry { is_thorough, ..self }
     }
 
     /// Gives the verdicts, or what is known once `is_interrupted` says so.
@@ -148,7 +169,8 @@ impl Inquiry {
     ) -> Result<Verdicts<'a>, InquiryError> {
         image.adversary.as_ref().ok_or(Unfit::NoAdversary)?;
         image.contracts.first().ok_or(Unfit::NoContract)?;
-        let (start, mut known) = (Instant::now(), Known::default());
+        let (start, mut known) =
+            (Instant::now(), Known { is_only_check: self.is_only_check, ..Known::default() });
         let orders = Arc::new(Orders {
             image: image.clone(),
             referee,
@@ -179,9 +201,11 @@ impl Inquiry {
         while !known.is_final(image) && keep_time(&mut known) {
             match news.recv_timeout(TICK) {
                 Ok(News::Progress(work, results)) => {
-                    // The prover may go on to judge the hints, but the search has nothing left to find.
-                    if results.is_complete(image) {
+                    // The prover may go on, but the search has nothing left to find, unless the old checker is wrong.
+                    if results.is_checked(image) {
                         orders.ends_search.store(true, Ordering::Relaxed);
+                    } else if results.is_complete(image) {
+                        orders.leads.wind_down();
                     }
                     known.progress.push((work, results));
                 }
@@ -222,7 +246,7 @@ impl Inquiry {
                 self.prove(orders, sender);
                 Some(News::ProofEnded)
             }
-            1 => Some(News::SearchEnded(self.search(orders).into())),
+            1 if !self.is_only_check => Some(News::SearchEnded(self.search(orders).into())),
             _ => None,
         }));
         last.unwrap_or_else(|payload| Some(News::Panic(payload)))
@@ -239,12 +263,13 @@ impl Inquiry {
         };
         let progress = |results: &Results| {
             _ = sender.send(News::Progress(work.get(), results.clone()));
-            results.inference.iter().for_each(|inference| orders.leads.offer(inference));
+            results.inferences.iter().for_each(|inference| orders.leads.offer(inference));
         };
         let prover = Prover::new(&orders.image).keeping_queries(self.keeps_queries);
+        let prover = prover.only_checking(self.is_only_check).thorough(self.is_thorough);
         let prover = orders.referee.as_deref().map_or(prover, |referee| prover.refereed_by(referee));
         let results = prover.climb(&should_stop, &progress).expect("the program is fit");
-        if !results.is_complete(&orders.image) {
+        if !results.is_checked(&orders.image) {
             let (has_failed, change) = &orders.has_proof_failed;
             has_failed.lock().into_iter().for_each(|mut has_failed| *has_failed = true);
             change.notify_all();
@@ -276,7 +301,7 @@ impl Known {
             Some(Ok(Summary { finding: Some(_), progress, .. })) => {
                 // The work that gave the lead is done by then, so it counts.
                 let inferred =
-                    self.progress.iter().find(|(_, results)| self.is_led && results.inference.is_some());
+                    self.progress.iter().find(|(_, results)| self.is_led && !results.inferences.is_empty());
                 (WORK_BESIDE_A_FLAW + progress.runs / RUNS_PER_WORK)
                     .max(inferred.map_or(0, |(work, _)| *work))
             }
@@ -285,7 +310,7 @@ impl Known {
     }
 
     fn is_final(&self, image: &Image) -> bool {
-        let is_complete = |(_, results): &(_, Results)| results.is_complete(image);
+        let is_checked = |(_, results): &(_, Results)| results.is_checked(image);
         // Nothing that the inference could add is shown then.
         let is_settled = |(_, results): &(_, Results)| {
             let refuted = self
@@ -295,19 +320,21 @@ impl Known {
                 .map(Finding::contract);
             let mut contracts = 0..image.contracts.len();
             results.is_engine_done
-                && !results.inference_leads
+                && !results.checker_leads
                 && refuted.is_some()
                 && contracts.all(|index| results.proves(index) || refuted == Some(index))
         };
         self.progress.last().is_some_and(is_settled)
             || self.has_proof_ended
-                && (self.search.is_some() || self.progress.last().is_some_and(is_complete))
+                && (self.search.is_some()
+                    || self.is_only_check
+                    || self.progress.last().is_some_and(is_checked))
     }
 
     fn verdicts<'a>(&self, image: &'a Image) -> Verdicts<'a> {
         let counted = self.progress.iter().rfind(|(work, _)| *work <= self.allowance());
         let mut results = counted.map(|(_, results)| results.clone()).unwrap_or_default();
         results.is_cut_short |= !self.has_proof_ended;
-        Verdicts::new(Proof { image, results }, self.search.clone(), self.stop)
+        Verdicts::new(Proof { image, results }, self.search.clone(), self.stop, self.is_only_check)
     }
 }

@@ -22,12 +22,18 @@ const MAX_LEADS: usize = 32;
 pub struct Leads {
     leads: OnceLock<Vec<Lead>>,
     have_paid: AtomicBool,
+    is_winding_down: AtomicBool,
 }
 
 impl Leads {
     /// Takes the counterexamples of the first inference that it is shown.
     pub fn offer(&self, inference: &Inference) {
         self.leads.get_or_init(|| leads(inference));
+    }
+
+    /// Has the search end once it has had its first runs, and those with leads.
+    pub fn wind_down(&self) {
+        self.is_winding_down.store(true, Ordering::Relaxed);
     }
 
     /// Whether the exploit came from a lead.
@@ -37,7 +43,7 @@ impl Leads {
 
     /// Searches until there is an exploit, or `should_stop` says so.
     pub fn search(&self, image: &Image, should_stop: &(dyn Fn() -> bool + Sync)) -> Result<Summary, Unfit> {
-        let mut led = None;
+        let (mut led, has_had_enough) = (None, AtomicBool::new(false));
         let mut between_batches = |progress: Progress| {
             let is_due = progress.runs >= PLAIN_RUNS && !progress.has_found && led.is_none();
             if let Some(leads) = self.leads.get().filter(|leads| is_due && !leads.is_empty()) {
@@ -46,8 +52,12 @@ impl Leads {
                 self.have_paid.store(summary.progress.has_found, Ordering::Relaxed);
                 led = Some(summary);
             }
+            has_had_enough.store(
+                progress.runs >= PLAIN_RUNS && self.is_winding_down.load(Ordering::Relaxed),
+                Ordering::Relaxed,
+            );
         };
-        let is_over = || should_stop() || self.have_paid();
+        let is_over = || should_stop() || self.have_paid() || has_had_enough.load(Ordering::Relaxed);
         let mut plain =
             Search::interruptible(image, 0, should_stop)?.run(u64::MAX, &is_over, &mut between_batches);
         plain.unconfirmed += led.as_ref().map_or(0, |led| led.unconfirmed);

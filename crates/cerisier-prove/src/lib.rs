@@ -25,17 +25,25 @@ mod certificate;
 mod check;
 mod claim;
 mod engine;
+mod fault;
 mod find;
 mod inquiry;
 mod leads;
 mod proof;
 mod prover;
 mod report;
+mod resistance;
+mod schedule;
+mod translate;
 mod verdicts;
 mod word;
 
+#[cfg(feature = "faults")]
+#[doc(hidden)]
+pub use fault::Fault;
 pub use inquiry::{Inquiry, InquiryError};
 pub use proof::Proof;
 pub use prover::Prover;
 pub use report::directive;
+pub use resistance::Resistance;
 pub use verdicts::{Cause, Verdict, Verdicts};

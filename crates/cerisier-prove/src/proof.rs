@@ -6,13 +6,14 @@ use std::sync::Arc;
 use cerisier_asm::{Diagnostic, idle_contracts};
 use cerisier_check::Flaw;
 use cerisier_image::Image;
-use cerisier_infer::{Failure as Inferred, Inference, is_from_library};
+use cerisier_infer::{Failure as Inferred, Inference, Plan, is_from_library};
 
 use crate::behaviour::Behaviour;
 use crate::certificate::Certificate;
 use crate::claim::Breach;
 use crate::find::Failure;
-use crate::report::{self, InferenceReport, Report};
+use crate::report::{self, InferenceReport, Invariant, Report};
+use crate::resistance::Resistance;
 
 /// What was proved, and what stood in the way of the rest.
 pub struct Proof<'a> {
@@ -24,13 +25,16 @@ pub struct Proof<'a> {
 #[derive(Clone, Default)]
 pub struct Results {
     pub flaws: Vec<Flaw>,
-    /// Each has passed the checker.
+    /// What the checker made of each offer, in order.
+    pub inferences: Vec<Arc<Inference>>,
+    /// What the engine has found. Only warnings depend on it.
     pub certificates: Vec<(Arc<Certificate>, Behaviour)>,
+    /// Those of them that only the old checker has accepted, each with why that counts.
+    pub unchecked: Vec<(Arc<Certificate>, Resistance)>,
+    /// The engine's account of the contracts that it gave up.
     pub failures: BTreeMap<usize, (Failure, Arc<Certificate>)>,
-    /// What the checker for formulas came to, if it has run.
-    pub inference: Option<Arc<Inference>>,
-    /// Whether that ran before the engine, which it does if the program has hints, or contracts that suit it.
-    pub inference_leads: bool,
+    /// Whether the checker ran before the engine, which it does if the program has hints, or contracts that suit it.
+    pub checker_leads: bool,
     /// Whether the engine has tried all that it can.
     pub is_engine_done: bool,
     pub queries: Vec<String>,
@@ -43,18 +47,38 @@ impl Results {
         (0..image.contracts.len()).all(|index| self.proves(index))
     }
 
+    pub fn is_checked(&self, image: &Image) -> bool {
+        (0..image.contracts.len()).all(|index| self.checks(index))
+    }
+
+    /// Whether one inference has established every contract.
+    pub fn is_checked_in_one(&self, image: &Image) -> bool {
+        self.inferences.iter().any(|inference| inference.proved.len() == image.contracts.len())
+    }
+
     pub fn proves(&self, contract: usize) -> bool {
-        self.certifies(contract)
-            || self.inference.as_ref().is_some_and(|inference| inference.proved.contains(&contract))
+        self.checks(contract) || self.certifies(contract)
+    }
+
+    pub fn checks(&self, contract: usize) -> bool {
+        self.inferences.iter().any(|inference| inference.proved.contains(&contract))
+    }
+
+    /// The inference that has come furthest, and among those the last.
+    pub fn best(&self) -> Option<&Inference> {
+        let inferences = self.inferences.iter().map(|inference| &**inference);
+        inferences.max_by_key(|inference| {
+            (inference.proved.len(), !inference.is_cut_short, !inference.hints.is_empty())
+        })
     }
 
     fn certifies(&self, contract: usize) -> bool {
-        self.certificates.iter().any(|(certificate, _)| certificate.contracts.contains(&contract))
+        self.unchecked.iter().any(|(certificate, _)| certificate.contracts.contains(&contract))
     }
 
     /// Why the checker for formulas has not proved a contract, unless that is only that it was stopped.
     pub fn inferred_failure(&self, contract: usize) -> Option<&Inferred> {
-        let failure = self.inference.as_ref()?.failures.get(&contract)?;
+        let failure = self.best()?.failures.get(&contract)?;
         (!matches!(failure, Inferred::Exhausted(cerisier_infer::Exhausted::Stopped, _))).then_some(failure)
     }
 }
@@ -68,6 +92,30 @@ impl Proof<'_> {
     /// Whether the contract with this index in the image is proved.
     pub fn proves(&self, contract: usize) -> bool {
         self.results.proves(contract)
+    }
+
+    /// Why its proof rests on the engine's old checker, if it does.
+    pub fn resistance(&self, contract: usize) -> Option<Resistance> {
+        let mut unchecked = self.results.unchecked.iter().filter(|_| !self.results.checks(contract));
+        unchecked.find(|(certificate, _)| certificate.contracts.contains(&contract)).map(|(_, kind)| *kind)
+    }
+
+    /// The invariant that the checker has established, as source text: `%hint` lines in the program's own names.
+    /// `None` if it has established nothing.
+    pub fn hints(&self) -> Option<String> {
+        self.established().map(|inference| Invariant::new(self.image, inference).source())
+    }
+
+    /// Whether [`Proof::hints`] alone prove the contract with this index.
+    pub fn has_hints_for(&self, contract: usize) -> bool {
+        self.established().is_some_and(|inference| inference.proved.contains(&contract))
+    }
+
+    /// Whether the engine took every contract to hold, whatever the checker made of that.
+    #[cfg(feature = "faults")]
+    #[doc(hidden)]
+    pub fn engine_believes_all(&self) -> bool {
+        self.results.certificates.iter().any(|(found, _)| found.contracts.len() == self.image.contracts.len())
     }
 
     /// The premises of the theorem that the boot state misses. With one, nothing is proved.
@@ -101,8 +149,14 @@ impl Proof<'_> {
 
     /// The hints that fail, and so are not used. If all contracts are proved before each hint is judged, it says so too.
     pub fn failed_hints(&self) -> Vec<Diagnostic> {
-        let mut failed = self.inferred().map_or(Vec::new(), |report| report.failed_hints());
-        let is_cut_short = self.results.inference.as_ref().is_none_or(|inference| inference.is_cut_short);
+        let misdirections = Plan::of(self.image).1.into_iter().map(|(index, reason)| {
+            Diagnostic::warning("this direction is not used")
+                .at(self.image.hints()[index].span, "")
+                .note(reason)
+        });
+        let mut failed: Vec<_> =
+            misdirections.chain(self.inferred().iter().flat_map(InferenceReport::failed_hints)).collect();
+        let is_cut_short = self.results.best().is_none_or(|inference| inference.is_cut_short);
         let own =
             self.image.hints().iter().find(|hint| hint.span.is_some() && !is_from_library(self.image, hint));
         if let Some(hint) = own.filter(|_| is_cut_short && self.is_complete()) {
@@ -113,7 +167,7 @@ impl Proof<'_> {
     }
 
     fn inferred(&self) -> Option<InferenceReport<'_>> {
-        self.results.inference.as_deref().map(|inference| {
+        self.results.best().map(|inference| {
             InferenceReport::new(
                 self.image,
                 inference,
@@ -122,7 +176,7 @@ impl Proof<'_> {
         })
     }
 
-    /// Signs that a contract holds only because too little can happen.
+    /// Signs that a contract holds only because too little can happen, and that a proof rests on the old checker.
     pub fn warnings(&self) -> Vec<Diagnostic> {
         let reports: Vec<_> = self
             .results
@@ -143,25 +197,29 @@ impl Proof<'_> {
             (Some((_, report, behaviour)), _) => report.idle_code(behaviour),
             (None, report) => report.iter().flat_map(InferenceReport::idle_code).collect(),
         };
-        idle_contracts(self.image).chain(of_contracts).chain(of_code).collect()
+        let unchecked =
+            (0..self.image.contracts.len()).find_map(|index| Some((index, self.resistance(index)?)));
+        let unchecked = unchecked.map(|(index, kind)| {
+            Diagnostic::warning(
+                "this proof rests on the old checker, which is large and has no written argument",
+            )
+            .at(self.image.contracts[index].span, "")
+            .note(format!("the formula that was found does not prove it, and {}", kind.reason()))
+        });
+        unchecked.into_iter().chain(idle_contracts(self.image)).chain(of_contracts).chain(of_code).collect()
     }
 
-    /// The invariant that was found, for a person to read. It is empty if nothing is proved.
+    /// That invariant for a person to read, with only what the proof needs. Beside a contract that is not proved, a
+    /// [thorough](crate::Prover::thorough) prover gives all that it has established.
     pub fn explanation(&self) -> String {
-        let is_needed = |index: usize, own: &Certificate| {
-            let later = &self.results.certificates[index + 1..];
-            own.contracts
-                .iter()
-                .any(|contract| later.iter().all(|(other, _)| !other.contracts.contains(contract)))
-        };
-        let needed =
-            self.results.certificates.iter().enumerate().filter(|(index, (own, _))| is_needed(*index, own));
-        let of_engine =
-            needed.map(|(_, (certificate, _))| Report::new(self.image, certificate).explanation());
-        let is_inferred =
-            (0..self.image.contracts.len()).any(|index| self.proves(index) && !self.results.certifies(index));
-        let inferred = self.inferred().filter(|_| is_inferred).map(|report| report.explanation());
-        of_engine.chain(inferred).collect::<Vec<_>>().join("\n")
+        let checked = self.established().map(|inference| Invariant::new(self.image, inference).explanation());
+        let unchecked = self.results.unchecked.last().filter(|_| !self.results.is_checked_in_one(self.image));
+        let unchecked = unchecked.map(|(certificate, _)| Report::new(self.image, certificate).outline());
+        checked.into_iter().chain(unchecked).collect::<Vec<_>>().join("\n")
+    }
+
+    fn established(&self) -> Option<&Inference> {
+        self.results.best().filter(|inference| !inference.proved.is_empty() || !inference.hints.is_empty())
     }
 
     /// Each query that the checker took to be unsatisfiable, as an SMT-LIB script that stands alone.

@@ -5,12 +5,13 @@ use std::sync::Arc;
 
 use cerisier_asm::Diagnostic;
 use cerisier_check::{Finding, Summary, Unfit};
-use cerisier_infer::Failure as Inferred;
+use cerisier_infer::{Failure as Inferred, is_directed};
 
 use crate::engine::Exhausted;
 use crate::find::Failure;
 use crate::proof::Proof;
 use crate::report::stopped;
+use crate::resistance::Resistance;
 
 /// The most messages of one kind.
 const MAX_SHOWN: usize = 100;
@@ -48,6 +49,7 @@ pub struct Verdicts<'a> {
     /// `None` if it has not ended.
     search: Option<Result<Summary, Unfit>>,
     stop: Option<Cause>,
+    is_only_check: bool,
 }
 
 impl Verdict {
@@ -79,16 +81,22 @@ impl<'a> Verdicts<'a> {
         proof: Proof<'a>,
         search: Option<Result<Summary, Unfit>>,
         stop: Option<Cause>,
+        is_only_check: bool,
     ) -> Verdicts<'a> {
-        let mut verdicts = Verdicts { proof, search, stop };
+        let mut verdicts = Verdicts { proof, search, stop, is_only_check };
         let refuted = verdicts.finding().map(Finding::contract);
         let results = &mut verdicts.proof.results;
         // Whether an inference that follows the engine is done by then is a race, which must not show.
-        if let Some((refuted, inference)) =
-            refuted.zip(results.inference.as_mut()).filter(|_| !results.inference_leads)
-        {
-            Arc::make_mut(inference).failures.remove(&refuted);
+        if let Some(refuted) = refuted.filter(|_| !results.checker_leads) {
+            results
+                .inferences
+                .iter_mut()
+                .for_each(|inference| _ = Arc::make_mut(inference).failures.remove(&refuted));
         }
+        // An exploit shows that the old checker is wrong, and so takes back all that it said.
+        results.unchecked.retain(|(certificate, _)| {
+            refuted.is_none_or(|refuted| !certificate.contracts.contains(&refuted))
+        });
         verdicts
     }
 
@@ -108,6 +116,11 @@ impl<'a> Verdicts<'a> {
             _ if self.proof.proves(contract) => Verdict::Proved,
             _ => Verdict::Unknown,
         }
+    }
+
+    /// Why that verdict, if it is `proved`, rests on the engine's old checker.
+    pub fn resistance(&self, contract: usize) -> Option<Resistance> {
+        self.proof.resistance(contract).filter(|_| self.of(contract) == Verdict::Proved)
     }
 
     /// The prover's side.
@@ -148,6 +161,11 @@ impl<'a> Verdicts<'a> {
             Cause::Obstacle => "not every contract is proved.",
         };
         let search = match &self.search {
+            _ if self.is_only_check && !is_directed(self.proof.image) => {
+                "The program has no `%hint constant(…)`, so no whole proof to check: `--hints` writes one."
+                    .into()
+            }
+            _ if self.is_only_check => "Only the program's hints were tried, and no attack.".into(),
             Some(Err(unfit)) => format!("The search cannot run, since {unfit}."),
             Some(Ok(summary)) if summary.unconfirmed > 0 => {
                 "The search broke a contract, but its code does not fit [base, code_end): give it more room."

@@ -23,7 +23,7 @@ const WHOLE: Effort = Effort { questions: u32::MAX, runs: 0, without_engine: tru
 
 /// For each ghost form of `traps/ghosts.s`, a hint that holds and some that do not.
 #[rustfmt::skip]
-const GHOSTS: [(&str, &[&str]); 11] = [
+const GHOSTS: [(&str, &[&str]); 16] = [
     ("private(secret)", &["private(shown)", "private(lent)", "private(secret, shown + 1)", "private(data)"]),
     ("private(shown) || readonly(shown)", &["private(lent) || readonly(lent)", "readonly(secret)"]),
     ("mem[kept] == 0 || claimed(addr(mem[kept]))", &["claimed(secret)", "!claimed(buffer)"]),
@@ -34,7 +34,12 @@ const GHOSTS: [(&str, &[&str]); 11] = [
     ("data(id) == 0 || keys(id) >= 4", &["data(id) == 0 || keys(id) == 4", "data(id) == 0 || keys(id) % 2 == 1"]),
     ("!can_seal(0)", &["can_seal(0)", "!can_seal(1)", "!can_seal(4)"]),
     ("!can_unseal(0)", &["can_unseal(0)", "!can_unseal(1)", "data(id) == 0 || !can_unseal(keys(id) + 1)"]),
-    ("!ours({0: (RW, lent, lent + 1, lent)})", &["!ours({0: (RW, secret, secret + 1, secret)})", "ours({0: (RW, lent, lent + 1, lent)})"]),
+    ("!given({0: (RW, lent, lent + 1, lent)})", &["!given({0: (RW, secret, secret + 1, secret)})", "given({0: (RW, lent, lent + 1, lent)})"]),
+    ("forall(w in tokens(0): addr(w) == secret)", &["forall(w in tokens(0): 0)", "forall(w in tokens(0): safe(w))"]),
+    ("intact(shown)", &["intact(lent)", "taken(shown)"]),
+    ("mem[kept] == 0 || taken(addr(mem[kept]))", &["taken(secret)", "!taken(buffer)"]),
+    ("object(secret) == 0", &["object(secret) == 1", "object_end(secret) == secret + 1"]),
+    ("!retired(id)", &["data(id) == 0 || retired(id)"]),
 ];
 
 fn programs(folder: &str) -> Folder {

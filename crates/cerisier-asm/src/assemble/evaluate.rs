@@ -91,6 +91,11 @@ impl Site {
         Site { context, here, reach: Reach::Constants, locals: 0, depth: 0 }
     }
 
+    /// Whether it may use what only the prover knows.
+    pub fn is_in_hint(self) -> bool {
+        matches!(self.reach, Reach::Hint | Reach::Anything)
+    }
+
     /// The same place, with the names of `context`.
     pub fn within(self, context: Context) -> Site {
         Site { context, ..self }

@@ -1,28 +1,39 @@
 //! Quantifiers, and the functions of conditions that yield to a `%let` of the same name.
 
-use cerisier_image::{Binder, Ghost, SealedSet, Span, Term};
+use cerisier_image::{Binder, Direction, Ghost, Span, Term};
 use cerisier_isa::Operator;
 
 use super::Assembler;
 use super::evaluate::{Evaluation, Reach, Site, Value};
 use crate::Diagnostic;
 use crate::suggest::{count, did_you_mean};
-use crate::syntax::{QUANTIFIER_FORMS, Quantifier, Symbol, fixed_functions};
+use crate::syntax::{QUANTIFIER_FORMS, Quantifier, Symbol, fixed_functions, set_named};
 
 /// Each function's name, its term, and its parameters as the manual writes them.
 fn built_in() -> impl Iterator<Item = (&'static str, Term, &'static str)> {
     let ghosts = Ghost::ALL.iter().map(|&ghost| {
         let parameters = match ghost {
             Ghost::Owned => "identity, base, end",
-            Ghost::Keys => "identity",
-            Ghost::Safe | Ghost::Ours => "word",
+            Ghost::Keys | Ghost::Retired => "identity",
+            Ghost::Safe => "word",
             Ghost::CanSeal | Ghost::CanUnseal => "otype",
             _ if ghost.takes_range() => "base, end",
             _ => "address",
         };
         (ghost.name(), Term::Ghost(ghost), parameters)
     });
-    [("is_int", Term::IsInt, "word"), ("data", Term::Data, "identity")].into_iter().chain(ghosts)
+    let directions =
+        Direction::ALL.iter().map(|&kind| (kind.name(), Term::Direction(kind, 0), kind.parameters()));
+    [("is_int", Term::IsInt, "word"), ("data", Term::Data, "identity")]
+        .into_iter()
+        .chain(ghosts)
+        .chain(directions)
+}
+
+fn only_in_hints(name: &str, span: Span) -> Diagnostic {
+    Diagnostic::error(format!("only a `%hint` can read `{name}(…)`"))
+        .at(span, "")
+        .note("it is the prover's ghost state, which no run has")
 }
 
 fn has_unknown(operands: &[Value]) -> bool {
@@ -39,9 +50,12 @@ impl Assembler<'_> {
         operands: &mut [Value],
         site: Site,
     ) -> Evaluation {
+        let span = self.tree.nodes[index as usize].span;
         if site.reach == Reach::Constants {
-            let span = self.tree.nodes[index as usize].span;
             return Err(Diagnostic::error("only a condition can have `forall` or `sum`").at(span, ""));
+        }
+        if quantifier == Quantifier::ForallTokens && !site.is_in_hint() {
+            return Err(only_in_hints("tokens", span));
         }
         if has_unknown(operands) {
             return Ok(Value::Unknown);
@@ -51,6 +65,7 @@ impl Assembler<'_> {
             Quantifier::Forall => Term::Forall(binder),
             Quantifier::Sum => Term::Sum(binder),
             Quantifier::ForallSealed(set) => Term::ForallSealed(set, binder),
+            Quantifier::ForallTokens => Term::ForallTokens(binder),
         };
         self.defer(term, index, operands, site)
     }
@@ -80,6 +95,17 @@ impl Assembler<'_> {
             matches!(term, Term::Ghost(ghost) if ghost.takes_range()) && arguments.len() + 1 == term.arity();
         let error = |message: String| Diagnostic::error(message).at(span, "");
         match term {
+            Term::Direction(..) if !site.is_in_hint() => {
+                Err(error(format!("only a `%hint` can direct the prover with `{text}(…)`")))
+            }
+            Term::Direction(kind, _) => match u16::try_from(arguments.len()) {
+                _ if has_unknown(arguments) => Ok(Value::Unknown),
+                Ok(count) if kind.takes(arguments.len()) => {
+                    self.defer(Term::Direction(kind, count), index, arguments, site)
+                }
+                _ => Err(error(format!("`{text}` cannot take {}", count(arguments.len(), "argument")))
+                    .note(format!("the form is `{text}({parameters})`"))),
+            },
             _ if arguments.len() != term.arity() && !is_short => {
                 let message =
                     format!("`{text}` takes {}, not {}", count(term.arity(), "argument"), arguments.len());
@@ -89,10 +115,7 @@ impl Assembler<'_> {
                 Err(error(message)
                     .note(format!("the form is `{text}({parameters})`{}", short.unwrap_or_default())))
             }
-            Term::Ghost(_) if !matches!(site.reach, Reach::Hint | Reach::Anything) => {
-                Err(error(format!("only a `%hint` can read `{text}(…)`"))
-                    .note("it is the prover's ghost state, which no run has"))
-            }
+            Term::Ghost(_) if !site.is_in_hint() => Err(only_in_hints(text, span)),
             Term::Data if site.reach == Reach::Constants => {
                 Err(error("only a condition can read `data(…)`".into()))
             }
@@ -109,7 +132,7 @@ impl Assembler<'_> {
     fn unknown_function(&self, name: Symbol, span: Span, site: Site) -> Diagnostic {
         const MAX_SEARCHED: usize = 10_000;
         let text = self.tree.name(name);
-        if matches!(text, "forall" | "sum") || SealedSet::ALL.iter().any(|set| set.name() == text) {
+        if matches!(text, "forall" | "sum") || set_named(text).is_some() {
             let message = format!("`{text}(…)` has a meaning only in the form of a quantifier");
             return Diagnostic::error(message).at(span, "").note(QUANTIFIER_FORMS);
         }

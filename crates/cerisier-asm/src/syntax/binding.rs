@@ -10,7 +10,13 @@ use crate::Diagnostic;
 /// The note that shows how to write a quantifier.
 pub const QUANTIFIER_FORMS: &str =
     "the forms are `forall(i in a..b: condition)`, `sum(i in a..b: expression)` and `forall(w in sealed(otype): condition)`,
-with `signed(identity)` or `encrypted(identity)` for other sets";
+with `signed(identity)`, `encrypted(identity)` or, in a hint, `tokens(otype)` for other sets";
+
+/// The quantifier over the set of this name.
+pub fn set_named(name: &str) -> Option<Quantifier> {
+    let sealed = SealedSet::ALL.into_iter().find(|set| set.name() == name).map(Quantifier::ForallSealed);
+    sealed.or((name == "tokens").then_some(Quantifier::ForallTokens))
+}
 
 /// A quantifier up to its colon.
 pub struct Head {
@@ -46,15 +52,16 @@ impl Builder<'_, '_> {
     pub fn bind(&mut self, keyword: Offsets, (start, end): Offsets, expressions: u32) -> Head {
         let is_sum = self.line.slice(keyword.0, keyword.1) == "sum";
         let last = *self.tree.nodes.last().expect("the range or the set has a node");
-        let set = SealedSet::ALL.into_iter().find(
-            |set| matches!(last.kind, NodeKind::Call { name, count: 1 } if self.tree.name(name) == set.name()),
-        );
+        let set = match last.kind {
+            NodeKind::Call { name, count: 1 } => set_named(self.tree.name(name)),
+            _ => None,
+        };
         let local = self.declare_local(Span { start, end });
         let node = match (expressions, set) {
             (2, _) => NodeKind::Quantifier(if is_sum { Quantifier::Sum } else { Quantifier::Forall }, local),
             (_, Some(set)) if !is_sum => {
                 self.tree.nodes.pop(); // Only the otype or the identity is an operand.
-                NodeKind::Quantifier(Quantifier::ForallSealed(set), local)
+                NodeKind::Quantifier(set, local)
             }
             _ => {
                 let wanted = if is_sum { "a range" } else { "a range or a set of sealed words" };

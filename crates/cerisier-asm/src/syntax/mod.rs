@@ -15,7 +15,7 @@ lalrpop_util::lalrpop_mod!(
     "/syntax/grammar.rs"
 );
 
-pub use binding::QUANTIFIER_FORMS;
+pub use binding::{QUANTIFIER_FORMS, set_named};
 pub use builder::fixed_functions;
 pub use lexer::Token;
 pub use parser::{Content, DIRECTIVES, Reading, YIELDING, parse};

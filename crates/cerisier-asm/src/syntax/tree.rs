@@ -67,6 +67,7 @@ pub enum Quantifier {
     Forall,
     Sum,
     ForallSealed(SealedSet),
+    ForallTokens,
 }
 
 /// A run of [`Tree::operands`].
@@ -322,7 +323,7 @@ impl NodeKind {
             Small(_) | Number(_) | Name(_) | Parameter(_) | Register(_) | CurrentAddr | Local(_) => 0,
             Negate | Not | ShortCircuit { .. } | Mem | Field(_) | Old | Bind => 1,
             Binary(_) | And | Or | Implies | Identity | Hash | Sealed => 2,
-            Quantifier(self::Quantifier::ForallSealed(_), _) => 2,
+            Quantifier(self::Quantifier::ForallSealed(_) | self::Quantifier::ForallTokens, _) => 2,
             Quantifier(..) => 3,
             Call { count, .. } => count.into(),
             Encode(opcode) => opcode.operands().len(),

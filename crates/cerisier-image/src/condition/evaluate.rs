@@ -246,7 +246,8 @@ impl<'a, S: State> Evaluation<'a, S> {
         if let Term::ForallSealed(set, _) = &self.condition.terms[index] {
             return Some(Members::Sealed(self.condition.then(index, self.state).sealed(*set, &first)));
         }
-        let end = operands[1].as_ref()?.as_int()?;
+        // `tokens` has no second operand, and no members that a run could know.
+        let end = operands.get(1)?.as_ref()?.as_int()?;
         let length = || Operator::Sub.apply(&end, &first).ok()?.to_i64();
         let count = if end <= first { 0 } else { length().map_or(u64::MAX, i64::unsigned_abs) };
         Some(Members::Integers(first, count))

@@ -16,7 +16,7 @@ pub enum Ghost {
     Unshared,
     /// `owned(identity, a, b)`: the addresses are that enclave's data.
     Owned,
-    /// `given(x)`: it has been given a sentry for that address.
+    /// `given(x)`: it has been given a sentry for that address, or that sentry or sealed word.
     Given,
     /// `safe(w)`: it may have that word.
     Safe,
@@ -26,10 +26,18 @@ pub enum Ghost {
     CanSeal,
     /// `can_unseal(o)`: it may hold the key that unseals it.
     CanUnseal,
-    /// `ours(w)`: trusted code has sealed that word.
-    Ours,
     /// `closure(x)`: it has been given a closure at that address.
     Closure,
+    /// `intact(a, b)`: the addresses have been the program's since boot, though the adversary may read them.
+    Intact,
+    /// `taken(a, b)`: they were the adversary's, and are now claimed or an enclave's data, though it may read them.
+    Taken,
+    /// `object(x)`: the class of the object that starts at that address, or 0.
+    Object,
+    /// `object_end(x)`: where that object ends.
+    ObjectEnd,
+    /// `retired(identity)`: trusted code has run `edeinit` on that enclave.
+    Retired,
 }
 
 impl Ghost {
@@ -45,8 +53,12 @@ impl Ghost {
         Ghost::Keys,
         Ghost::CanSeal,
         Ghost::CanUnseal,
-        Ghost::Ours,
         Ghost::Closure,
+        Ghost::Intact,
+        Ghost::Taken,
+        Ghost::Object,
+        Ghost::ObjectEnd,
+        Ghost::Retired,
     ];
 
     /// The function's name in source text.
@@ -62,8 +74,12 @@ impl Ghost {
             Ghost::Keys => "keys",
             Ghost::CanSeal => "can_seal",
             Ghost::CanUnseal => "can_unseal",
-            Ghost::Ours => "ours",
             Ghost::Closure => "closure",
+            Ghost::Intact => "intact",
+            Ghost::Taken => "taken",
+            Ghost::Object => "object",
+            Ghost::ObjectEnd => "object_end",
+            Ghost::Retired => "retired",
         }
     }
 
@@ -72,8 +88,9 @@ impl Ghost {
         match self {
             Ghost::Owned => 3,
             Ghost::Private | Ghost::Readonly | Ghost::Claimed | Ghost::Unshared => 2,
-            Ghost::Given | Ghost::Safe | Ghost::Keys | Ghost::Ours | Ghost::Closure => 1,
-            Ghost::CanSeal | Ghost::CanUnseal => 1,
+            Ghost::Intact | Ghost::Taken => 2,
+            Ghost::Given | Ghost::Safe | Ghost::Keys | Ghost::Closure | Ghost::Retired => 1,
+            Ghost::CanSeal | Ghost::CanUnseal | Ghost::Object | Ghost::ObjectEnd => 1,
         }
     }
 

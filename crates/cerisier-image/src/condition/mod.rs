@@ -1,8 +1,10 @@
 //! Expressions that read the machine. They are kept in postfix order, so only a quantifier recurses, to a fixed depth.
 
+mod direction;
 mod evaluate;
 mod ghost;
 mod part;
+mod roles;
 mod state;
 mod term;
 mod text;
@@ -10,6 +12,7 @@ mod text;
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
+pub use direction::Direction;
 pub use evaluate::Excess;
 pub use ghost::Ghost;
 pub use part::Part;

@@ -3,7 +3,7 @@
 use cerisier_isa::{Cap, Int, MAX_OTYPE, Operator, Reg, Word};
 use serde::{Deserialize, Serialize};
 
-use super::Ghost;
+use super::{Direction, Ghost};
 
 /// One step of a [`Condition`](crate::Condition): it takes its operands from a stack, and leaves one word there.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -56,6 +56,11 @@ pub enum Term {
     ForallSealed(SealedSet, Binder),
     /// What only the prover knows, so it has no value in a run. Only a hint may have it.
     Ghost(Ghost),
+    /// `forall(w in tokens(otype): body)`: of what is under the seal of each such word that the adversary has been
+    /// given. That is ghost state too.
+    ForallTokens(Binder),
+    /// A choice for the checker, with how many operands it has. Only a hint may have it.
+    Direction(Direction, u16),
 }
 
 /// The variable that a quantifier binds. Its name is only for display.
@@ -108,19 +113,29 @@ impl Term {
             | Term::Or
             | Term::Sealed
             | Term::Implies
-            | Term::ForallSealed(..) => 2,
+            | Term::ForallSealed(..)
+            | Term::ForallTokens(_) => 2,
             Term::Forall(_) | Term::Sum(_) => 3,
             Term::Cap => 4,
             Term::Ghost(ghost) => ghost.arity(),
+            Term::Direction(_, count) => usize::from(*count),
         }
     }
 
     /// The variable that it binds in its last operand, if it is a quantifier.
     pub fn binder(&self) -> Option<&Binder> {
         match self {
-            Term::Forall(binder) | Term::Sum(binder) | Term::ForallSealed(_, binder) => Some(binder),
+            Term::Forall(binder)
+            | Term::Sum(binder)
+            | Term::ForallSealed(_, binder)
+            | Term::ForallTokens(binder) => Some(binder),
             _ => None,
         }
+    }
+
+    /// Whether only the prover gives it a meaning, so that only a hint may have it.
+    pub fn is_ghostly(&self) -> bool {
+        matches!(self, Term::Ghost(_) | Term::ForallTokens(_) | Term::Direction(..))
     }
 
     /// Whether its value comes from the machine or a quantifier, and not only from its operands.
@@ -134,8 +149,8 @@ impl Term {
                 | Term::Mem
                 | Term::Data
                 | Term::Variable(_)
-                | Term::Ghost(_)
-        ) || self.binder().is_some()
+        ) || self.is_ghostly()
+            || self.binder().is_some()
     }
 
     /// The value of a term that does not read the machine.
@@ -170,7 +185,9 @@ impl Term {
             | Term::SealingOType
             | Term::Mem
             | Term::Data
-            | Term::Ghost(_) => return None,
+            | Term::Ghost(_)
+            | Term::ForallTokens(_)
+            | Term::Direction(..) => return None,
             Term::Variable(_) | Term::Forall(_) | Term::Sum(_) | Term::ForallSealed(..) => return None,
         })
     }

@@ -1,16 +1,39 @@
 //! Source text for a condition.
 
-use cerisier_isa::{Operator, Word};
+use cerisier_isa::{Operator, Perm, Word, WordType};
 
+use super::roles::Role;
 use super::{Binder, Condition, Term};
 use crate::Names;
 
 const COMPARISON: u8 = 4;
+const SUM: u8 = 9;
 const TIGHTEST: u8 = u8::MAX;
 
 impl Condition {
     /// Source text for it: exact, or with `names` for long integers.
     pub fn text(&self, names: Option<&Names>) -> String {
+        self.spelled(|_, word| {
+            (names.map_or_else(|| word.to_string(), |names| names.word(word).to_string()), TIGHTEST)
+        })
+    }
+
+    /// The same with a label for each address, a name for each permission, and each instruction as such.
+    pub fn labelled_text(&self, names: &Names) -> String {
+        let roles = self.roles();
+        let variables: Vec<_> = self.terms.iter().filter_map(Term::binder).map(Binder::name).collect();
+        // A variable would hide a label of its name.
+        let address = |addr: u32| match names.address(addr) {
+            text if variables.iter().any(|&variable| text.split(' ').next() == Some(variable)) => {
+                addr.to_string()
+            }
+            text => text,
+        };
+        self.spelled(|index, word| spell(word, roles[index], names, address))
+    }
+
+    /// `constant` gives the text and the precedence of the word at an index.
+    fn spelled(&self, constant: impl Fn(usize, &Word) -> (String, u8)) -> String {
         let variables = self.variable_names();
         let (text, _) = self.fold(|index, term, operands: &mut [(String, u8)]| {
             let mut operand = |index: usize, precedence: u8| match std::mem::take(&mut operands[index]) {
@@ -27,9 +50,7 @@ impl Condition {
             let mut list = |count| (0..count).map(|index| operand(index, 0)).collect::<Vec<_>>();
             let variable = &variables[index];
             let text = match term {
-                Term::Word(word) => {
-                    names.map_or_else(|| word.to_string(), |names| names.word(word).to_string())
-                }
+                Term::Word(word) => return constant(index, word),
                 Term::Reg(reg) => reg.to_string(),
                 Term::Steps => "steps".into(),
                 Term::It => "it".into(),
@@ -55,6 +76,10 @@ impl Condition {
                 Term::ForallSealed(set, _) => {
                     format!("forall({variable} in {}({}): {})", set.name(), operand(0, 0), operand(1, 0))
                 }
+                Term::ForallTokens(_) => {
+                    format!("forall({variable} in tokens({}): {})", operand(0, 0), operand(1, 0))
+                }
+                Term::Direction(kind, _) => format!("{}({})", kind.name(), list(term.arity()).join(", ")),
                 Term::Ghost(ghost) => {
                     let is_short = ghost.takes_range() && self.ends_in_one_address(index);
                     format!("{}({})", ghost.name(), list(ghost.arity() - usize::from(is_short)).join(", "))
@@ -80,7 +105,11 @@ impl Condition {
     pub(super) fn name_variables_apart(&mut self) {
         let names = if self.has_quantifier() { self.variable_names() } else { return };
         for (term, name) in self.terms.iter_mut().zip(names) {
-            if let Term::Forall(binder) | Term::Sum(binder) | Term::ForallSealed(_, binder) = term {
+            if let Term::Forall(binder)
+            | Term::Sum(binder)
+            | Term::ForallSealed(_, binder)
+            | Term::ForallTokens(binder) = term
+            {
                 *binder = Binder::new(&name);
             }
         }
@@ -110,6 +139,35 @@ impl Condition {
     }
 }
 
+/// The text of `word` in this role, and its precedence.
+fn spell(word: &Word, role: Role, names: &Names, address: impl Fn(u32) -> String) -> (String, u8) {
+    let number = word.as_int().and_then(|int| int.to_u32());
+    let text = match (role, number, word.as_cap()) {
+        (Role::Address, Some(addr), _) => {
+            let text = address(addr);
+            let precedence = if text.contains('+') { SUM } else { TIGHTEST };
+            return (text, precedence);
+        }
+        (Role::Permission, Some(code), _) if let Some(perm) = Perm::from_code(code.into()) => {
+            perm.to_string()
+        }
+        (Role::WordType, Some(code), _)
+            if let Some(kind) = WordType::ALL.iter().find(|kind| u32::from(kind.code()) == code) =>
+        {
+            kind.name().into()
+        }
+        (Role::Instruction, ..) if let Some(instr) = word.as_instr() => {
+            format!("encode({})", names.instr(&instr))
+        }
+        (.., Some(cap)) if cap.perm != Perm::O => {
+            let [base, end, addr] = [cap.base, cap.end, cap.addr].map(address);
+            format!("({}, {base}, {end}, {addr})", cap.perm)
+        }
+        _ => names.word(word).to_string(),
+    };
+    (text, TIGHTEST)
+}
+
 impl Term {
     /// The symbol and the precedence of an infix term.
     fn infix(&self) -> Option<(&'static str, u8)> {
@@ -128,8 +186,8 @@ impl Term {
             Term::Binary(Operator::And) => ("&", 7),
             Term::Binary(Operator::Shl) => ("<<", 8),
             Term::Binary(Operator::Shr) => (">>", 8),
-            Term::Binary(Operator::Add) => ("+", 9),
-            Term::Binary(Operator::Sub) => ("-", 9),
+            Term::Binary(Operator::Add) => ("+", SUM),
+            Term::Binary(Operator::Sub) => ("-", SUM),
             Term::Binary(Operator::Mul) => ("*", 10),
             Term::Binary(Operator::Div) => ("/", 10),
             Term::Binary(Operator::Rem) => ("%", 10),

@@ -8,8 +8,9 @@ use super::v4::{self as stored, FirstTerm};
 use crate::identity::unnamed;
 use crate::image::Segment;
 use crate::{
-    Adversary, Binder, Clause, Condition, Constant, Contract, DebugInfo, Expansion, Expectation, Field,
-    Ghost, Hint, Identity, Image, KeyUse, Label, Origin, Outcome, SealedSet, SourceFile, Sources, Span, Term,
+    Adversary, Binder, Clause, Condition, Constant, Contract, DebugInfo, Direction, Expansion, Expectation,
+    Field, Ghost, Hint, Identity, Image, KeyUse, Label, Origin, Outcome, SealedSet, SourceFile, Sources,
+    Span, Term,
 };
 
 /// Converts an enum both ways by the names of its variants, whatever their order.
@@ -38,7 +39,9 @@ macro_rules! by_name {
 by_name!(KeyUse: Encryption Signing);
 by_name!(Outcome: Halted Failed Limit Violated);
 by_name!(SealedSet: OType Signed Encrypted);
-by_name!(Ghost: Private Readonly Claimed Unshared Owned Given Safe Keys CanSeal CanUnseal Ours Closure);
+by_name!(Ghost: Private Readonly Claimed Unshared Owned Given Safe Keys CanSeal CanUnseal Closure
+    Intact Taken Object ObjectEnd Retired);
+by_name!(Direction: Constant Runnable EntryPoint ClosureKind Snippet JumpsTo ThenJumpsTo Unroll Gives Foreign NewObject);
 by_name!(Field: Perm Base End Addr OType WType);
 by_name!(Operator: Add Sub Mul Div Rem Mod Concat Shl Shr And Or Xor Eq Ne Lt Le Gt Ge);
 
@@ -190,6 +193,8 @@ fn store_terms(condition: &Condition) -> Vec<stored::Term> {
                 return stored::Term::ForallSealed((*set).into(), binder.name().into());
             }
             Term::Ghost(ghost) => return stored::Term::Ghost((*ghost).into()),
+            Term::ForallTokens(binder) => return stored::Term::ForallTokens(binder.name().into()),
+            Term::Direction(kind, count) => return stored::Term::Direction((*kind).into(), *count),
             Term::Word(word) => FirstTerm::Word(word.clone()),
             Term::Reg(reg) => FirstTerm::Reg((*reg).into()),
             Term::Field(field) => FirstTerm::Field((*field).into()),
@@ -222,6 +227,8 @@ fn open_terms(terms: Vec<stored::Term>) -> Option<Condition> {
                 return Some(Term::ForallSealed(set.into(), Binder::new(&name)));
             }
             stored::Term::Ghost(ghost) => return Some(Term::Ghost(ghost.into())),
+            stored::Term::ForallTokens(name) => return Some(Term::ForallTokens(Binder::new(&name))),
+            stored::Term::Direction(kind, count) => return Some(Term::Direction(kind.into(), count)),
             stored::Term::First(first) => first,
         };
         Some(match first {

@@ -53,6 +53,9 @@ pub enum Term {
     Sum(String),
     ForallSealed(SealedSet, String),
     Ghost(Ghost),
+    ForallTokens(String),
+    /// With how many operands it has.
+    Direction(Direction, u16),
 }
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -74,8 +77,27 @@ pub enum Ghost {
     Keys,
     CanSeal,
     CanUnseal,
-    Ours,
     Closure,
+    Intact,
+    Taken,
+    Object,
+    ObjectEnd,
+    Retired,
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub enum Direction {
+    Constant,
+    Runnable,
+    EntryPoint,
+    ClosureKind,
+    Snippet,
+    JumpsTo,
+    ThenJumpsTo,
+    Unroll,
+    Gives,
+    Foreign,
+    NewObject,
 }
 
 impl<'a> From<v3::Image<'a>> for Image<'a> {

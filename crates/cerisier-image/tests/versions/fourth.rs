@@ -1,7 +1,7 @@
 //! What format version 4 adds: every new variant.
 
 use cerisier_image::{
-    Binder, Clause, Condition, Contract, Expectation, Ghost, Hint, Image, SealedSet, Span, Term,
+    Binder, Clause, Condition, Contract, Direction, Expectation, Ghost, Hint, Image, SealedSet, Span, Term,
 };
 
 /// `term` with as many operands as it takes: each is 1, but for the body of a quantifier, which is its variable.
@@ -34,11 +34,30 @@ pub fn extend(image: &mut Image) {
         Ghost::Keys,
         Ghost::CanSeal,
         Ghost::CanUnseal,
-        Ghost::Ours,
         Ghost::Closure,
+        Ghost::Intact,
+        Ghost::Taken,
+        Ghost::Object,
+        Ghost::ObjectEnd,
+        Ghost::Retired,
     ];
-    let mut hints =
-        ghosts.map(|ghost| Clause { item: Hint::new(None, applied(Term::Ghost(ghost))), span: None });
+    let directions = [
+        (Direction::Constant, 2),
+        (Direction::Runnable, 2),
+        (Direction::EntryPoint, 1),
+        (Direction::ClosureKind, 3),
+        (Direction::JumpsTo, 1),
+        (Direction::Snippet, 2),
+        (Direction::ThenJumpsTo, 3),
+        (Direction::Unroll, 1),
+        (Direction::Gives, 1),
+        (Direction::Foreign, 1),
+        (Direction::NewObject, 3),
+    ];
+    let terms = ghosts.map(Term::Ghost).into_iter().chain([Term::ForallTokens(Binder::new("w"))]);
+    let terms = terms.chain(directions.map(|(kind, count)| Term::Direction(kind, count)));
+    let mut hints: Vec<_> =
+        terms.map(|term| Clause { item: Hint::new(None, applied(term)), span: None }).collect();
     (hints[0].item.at, hints[0].span) = (Some(101), Some(Span { start: 0, end: 1 }));
-    image.set_hints(hints.into());
+    image.set_hints(hints);
 }

@@ -6,8 +6,8 @@ use std::ops::Range;
 use cerisier_image::Ghost;
 use cerisier_isa::{Cap, Word};
 
-use super::expr::{Expr, any, cap, forall, ghost, mem, over, variable};
 use super::{Guesses, bounds_near, mentions};
+use crate::expr::{Expr, any, cap, forall, ghost, mem, over, variable};
 
 /// Cells are related in pairs only if so few are used together.
 const MAX_RELATED: usize = 12;

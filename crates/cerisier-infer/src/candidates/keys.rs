@@ -5,8 +5,8 @@ use std::collections::BTreeSet;
 use cerisier_image::{Contract, Ghost, Identity, KeyUse, SealedSet, Term};
 use cerisier_isa::{Cap, Perm, Word};
 
-use super::expr::{Expr, any, cap, data, forall_sealed, ghost, mem, over, owned, sealed, variable};
 use super::{Guarded, Guesses, bounds_near};
+use crate::expr::{Expr, any, cap, data, forall_sealed, forall_tokens, ghost, mem, over, owned, variable};
 
 const MAX_OTYPES: usize = 16;
 /// The most words of an enclave's data, after its keys, that facts are guessed for.
@@ -29,16 +29,16 @@ impl Guesses<'_, '_> {
                 .iter()
                 .filter(|word| word.otype() == otype.into())
                 .filter_map(Word::fields);
-            let facts = self.of_sealed(known.collect(), otype.into());
+            let facts = self.of_sealed(known.collect());
             self.guess_all(facts.into_iter().map(|fact| forall_sealed(SealedSet::OType, otype, fact)));
+            self.guess_all(of_tokens(otype.into()));
         }
     }
 
     /// What may hold of each word under one `otype`, given some `known` ones.
-    fn of_sealed(&self, known: Vec<Cap>, otype: Expr) -> Vec<Expr> {
+    fn of_sealed(&self, known: Vec<Cap>) -> Vec<Expr> {
         let word = variable();
-        let mut facts =
-            vec![0.into(), word.has_perm(Perm::O), !ghost(Ghost::Ours, sealed(otype, word.clone()))];
+        let mut facts = vec![0.into(), word.has_perm(Perm::O)];
         facts.extend(any(known.iter().take(MAX_OTYPES).map(|&cap| word.equals(&Word::from(cap)))));
         let mut shapes: Vec<_> =
             known.iter().map(|cap| (cap.perm, cap.end.saturating_sub(cap.base))).collect();
@@ -128,7 +128,8 @@ impl Guesses<'_, '_> {
                     .iter()
                     .filter_map(Word::as_cap)
                     .filter(|cap| range.contains(&cap.base));
-                let mut facts = self.of_sealed(known.collect(), otype.clone());
+                let mut facts = self.of_sealed(known.collect());
+                self.guess_all(of_tokens(otype.clone()).map(|fact| exists.implies(fact)));
                 facts.extend(doors.iter().cloned());
                 for predicate in self.predicates(value, key, &otype) {
                     self.restate(None, forall_sealed(set, value, predicate));
@@ -182,4 +183,9 @@ impl Guesses<'_, '_> {
         });
         conditions.map(|condition| Expr::rewritten(condition, replacement)).collect()
     }
+}
+
+/// That the adversary is given nothing that is sealed with `otype`, or nothing that it could not have unsealed.
+fn of_tokens(otype: Expr) -> [Expr; 2] {
+    [0.into(), variable().is_safe()].map(|fact| forall_tokens(&otype, fact))
 }

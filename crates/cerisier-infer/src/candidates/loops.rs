@@ -2,14 +2,15 @@
 
 use std::collections::BTreeSet;
 
-use cerisier_image::{self as image, Condition, Contract};
+use cerisier_image::{self as image, Condition, Contract, Ghost};
 use cerisier_isa::Reg;
 use cerisier_logic::{Moment, Place, State};
 use cerisier_smt::{Linear, Node, Term};
 use rustc_hash::FxHashSet;
 
-use super::expr::{Expr, data};
 use super::{Guesses, bounds_near};
+use crate::Guessing;
+use crate::expr::{Expr, data};
 use crate::scout::Explored;
 
 /// The most values that a loop changes, and that it leaves alone, which are compared.
@@ -39,7 +40,7 @@ struct Quantity<'t> {
 }
 
 impl Guesses<'_, '_> {
-    pub(super) fn loops(&mut self) {
+    pub(super) fn loops(&mut self, guessing: Guessing) {
         let (between_calls, mut carried, mut seen) = (self.all.len(), BTreeSet::new(), FxHashSet::default());
         for explored in self.tasks {
             let (sites, mut used) = (&explored.task.sites, None);
@@ -49,14 +50,16 @@ impl Guesses<'_, '_> {
                     sites.iter().filter(|lap| matches!(lap.moment, Moment::Lap(head) if head == index));
                 let (laps, used) =
                     (laps.map(|lap| &lap.state).collect(), used.get_or_insert_with(|| unknowns(explored)));
-                for fact in (Loop { explored, first, head: &site.state, laps, used }).facts() {
+                let round = Loop { explored, first, head: &site.state, laps, used };
+                for fact in if guessing == Guessing::Templates { round.facts() } else { Vec::new() } {
                     if seen.insert((pc.addr, fact.clone().condition().map(|condition| condition.text(None))))
                     {
                         self.add(Some(pc.addr), fact, None);
                     }
                 }
-                let forgets =
-                    !site.state.memory().is_same(first.memory()) || site.state.has_sealed_since(first);
+                let forgets = !site.state.memory().is_same(first.memory())
+                    || site.state.has_sealed_since(first)
+                    || site.state.has_new_objects(first);
                 if forgets && carried.insert(pc.addr) {
                     self.carry(pc.addr, between_calls);
                 }
@@ -68,10 +71,15 @@ impl Guesses<'_, '_> {
     fn carry(&mut self, head: u32, guesses: usize) {
         let copy = |condition: &Condition| Expr::rewritten(condition, |_| None);
         let may_change = |condition: &Condition| {
-            condition
-                .terms()
-                .iter()
-                .any(|term| matches!(term, image::Term::Mem | image::Term::ForallSealed(..)))
+            condition.terms().iter().any(|term| {
+                matches!(
+                    term,
+                    image::Term::Mem
+                        | image::Term::ForallSealed(..)
+                        | image::Term::ForallTokens(_)
+                        | image::Term::Ghost(Ghost::Object)
+                )
+            }) && condition.direction().is_none()
         };
         for clause in &self.image.contracts {
             match &clause.item {

@@ -1,7 +1,6 @@
 //! Guesses at the routine facts, from templates. Most are false, and cost a little time each.
 
 mod cells;
-mod expr;
 mod keys;
 mod loops;
 mod regions;
@@ -13,8 +12,9 @@ use cerisier_image::{Condition, Hint, Image, Term};
 use cerisier_isa::Operator;
 use cerisier_logic::Program;
 
-use self::expr::Expr;
+use crate::expr::Expr;
 use crate::scout::{Explored, Survey};
+use crate::{Guessing, Offer};
 
 /// The most constants that one value is compared with.
 const MAX_BOUNDS: usize = 12;
@@ -44,16 +44,29 @@ struct Guesses<'a, 't> {
     all: Vec<Candidate>,
 }
 
-pub fn candidates<'t>(program: &Program<'t>, survey: &Survey, tasks: &[Explored<'t>]) -> Vec<Candidate> {
-    let mut guesses = Guesses { program, image: program.image, survey, tasks, all: Vec::new() };
+/// The facts of `offer`, and what is made of those, of the program's own conditions, and perhaps of templates.
+pub fn candidates<'t>(
+    program: &Program<'t>,
+    survey: &Survey,
+    tasks: &[Explored<'t>],
+    offer: &Offer,
+) -> Vec<Candidate> {
+    let offered =
+        offer.facts.iter().map(|hint| Candidate { hint: hint.clone(), guards: None, is_template: false });
+    let mut guesses = Guesses { program, image: program.image, survey, tasks, all: offered.collect() };
+    if offer.guessing == Guessing::Nothing {
+        return guesses.all;
+    }
     guesses.floored();
-    guesses.cells();
-    guesses.arrays();
-    guesses.regions();
-    guesses.keys();
-    guesses.enclaves();
-    guesses.closures();
-    guesses.loops();
+    if offer.guessing == Guessing::Templates {
+        guesses.cells();
+        guesses.arrays();
+        guesses.regions();
+        guesses.keys();
+        guesses.enclaves();
+        guesses.closures();
+    }
+    guesses.loops(offer.guessing);
     guesses.all
 }
 
@@ -95,6 +108,7 @@ impl Guesses<'_, '_> {
     /// The conditions of the program's contracts and hints.
     fn conditions(&self) -> impl Iterator<Item = &Condition> {
         let hints = self.image.hints().iter().map(|clause| &clause.item.condition);
+        let hints = hints.filter(|condition| condition.direction().is_none());
         self.image.contracts.iter().filter_map(|clause| clause.item.condition()).chain(hints)
     }
 }

@@ -7,8 +7,8 @@ use cerisier_image::{Contract, Ghost};
 use cerisier_isa::Perm;
 
 use super::cells::pieces;
-use super::expr::{any, forall, ghost, mem, over, variable};
 use super::{Guarded, Guesses, mentions};
+use crate::expr::{any, forall, ghost, mem, over, variable};
 
 /// The most cuts at the bounds of capabilities, and at labels. Each range is looked at in every model.
 const MAX_CUTS: usize = 200;
@@ -51,12 +51,7 @@ impl Guesses<'_, '_> {
                 self.guess(over(Ghost::Private, range.start, range.end));
             }
             if survey.readable.overlaps(&range) {
-                self.guess(forall(
-                    range.start,
-                    range.end,
-                    over(Ghost::Readonly, variable(), variable() + 1)
-                        | over(Ghost::Unshared, variable(), variable() + 1),
-                ));
+                self.guess(over(Ghost::Intact, range.start, range.end));
             }
         }
     }

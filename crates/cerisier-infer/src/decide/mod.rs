@@ -42,6 +42,8 @@ pub struct Decider<'t> {
     terms: &'t Terms<'t>,
     work: Work,
     at_rest: Hypotheses<'t>,
+    /// The facts to bring in only if a model breaks nothing else.
+    pub last_resorts: Vec<usize>,
     defaults: Defaults<'t>,
     memo: Memo,
     triggers: Triggers<'t>,
@@ -58,6 +60,8 @@ pub struct Session<'a, 't> {
     known: usize,
     query: Query<'t>,
     told: Told<'t>,
+    /// The facts that are being proved again, and so come first.
+    subjects: Vec<usize>,
     /// Whether some model has been taken for a counterexample for want of patience.
     pub is_unsure: bool,
 }
@@ -94,6 +98,7 @@ impl<'t> Decider<'t> {
         Decider {
             terms: checker.rest().program().terms,
             at_rest: Hypotheses::new(checker.hypotheses()),
+            last_resorts: Vec::new(),
             defaults: Defaults::new(checker.rest()),
             memo: Memo::default(),
             triggers: Triggers::default(),
@@ -110,6 +115,7 @@ impl<'t> Decider<'t> {
             task,
             known,
             told: Told::default(),
+            subjects: Vec::new(),
             is_unsure: false,
         }
     }
@@ -118,6 +124,7 @@ impl<'t> Decider<'t> {
 impl<'t> Session<'_, 't> {
     /// Assumes a fact about fixed cells at once. Of many that are to be proved again, each model would bring in only one.
     pub fn assume(&mut self, fact: usize) {
+        self.subjects.push(fact);
         if let Some(&formula) =
             self.decider.at_rest.by_fact.get(&fact).filter(|_| self.task.start != Start::Boot)
         {
@@ -136,6 +143,7 @@ impl<'t> Session<'_, 't> {
         let end = work.spent() + limits.work;
         self.told.hypotheses.retain(|(_, fact)| fact.is_none_or(|fact| alive[fact]));
         claims.iter().for_each(|&claim| self.told.note(claim, 0));
+        let stages = self.stages(alive, limits);
         for round in 0..MAX_ROUNDS {
             // A solver takes what comes first, so a proof rests on guesses only where it must.
             self.told.hypotheses.sort_by_key(|(_, fact)| *fact);
@@ -155,15 +163,35 @@ impl<'t> Session<'_, 't> {
                     return Ok(Decision::Proved(proof, facts));
                 }
             }
-            let (needs, cost) = Examination::new(self, alive).needs(claims, limits.patience.is_none());
             let mut is_new = false;
-            needs.into_iter().for_each(|need| is_new |= self.meet(need));
-            work.spend_on(terms, cost)?;
+            for admitted in &stages {
+                let (needs, cost) = Examination::new(self, admitted).needs(claims, limits.patience.is_none());
+                needs.into_iter().for_each(|need| is_new |= self.meet(need));
+                work.spend_on(terms, cost)?;
+                if is_new {
+                    break;
+                }
+            }
             if !is_new {
                 return Ok(Decision::Open);
             }
         }
         Ok(Decision::Unknown)
+    }
+
+    /// The facts that are `alive`: first without the last resorts, and then all of them.
+    fn stages(&self, alive: &[bool], limits: Limits) -> Vec<Vec<bool>> {
+        let mut early = alive.to_vec();
+        // A guess is most likely false, and it takes all facts to be sure of that.
+        let late = self
+            .decider
+            .last_resorts
+            .iter()
+            .filter(|fact| limits.patience.is_none() && !self.subjects.contains(fact));
+        late.for_each(|&fact| early[fact] = false);
+        let mut stages = vec![early, alive.to_vec()];
+        stages.dedup();
+        stages
     }
 
     /// After an open question about `claims`: those of `others` that are false in its model too.

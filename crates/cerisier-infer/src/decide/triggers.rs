@@ -5,6 +5,9 @@ use std::rc::Rc;
 use cerisier_smt::{Function, Int, Linear, Node, Term};
 use rustc_hash::{FxHashMap, FxHashSet};
 
+/// The names of the functions that can be a [`guard`].
+const GUARDS: [&str; 2] = ["closure", "object"];
+
 /// `weight * variable + rest`, where the rest has only outer variables.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Line<'t> {
@@ -42,6 +45,10 @@ pub fn opened<'t>(binder: Term<'t>) -> (&'t [Term<'t>], Term<'t>) {
 
 fn pattern<'t>(binder: Term<'t>) -> Pattern<'t> {
     let (variables, body) = opened(binder);
+    if let Some(guard) = guard(variables, body) {
+        let line = Line { weight: Int::ONE, rest: binder.terms().int(0) };
+        return Pattern { arguments: vec![(line, vec![guard])], ..Pattern::default() };
+    }
     let (mut pattern, mut seen, mut waiting, mut inner) =
         (Pattern::default(), FxHashSet::default(), vec![body], Vec::new());
     while let Some(term) = waiting.pop() {
@@ -78,6 +85,35 @@ fn pattern<'t>(binder: Term<'t>) -> Pattern<'t> {
     let mut seen = FxHashSet::default();
     pattern.zeros.retain(|line| seen.insert(line.clone()));
     pattern
+}
+
+/// A function of the ghost state that is 0 by default, and at whose zeros `body` holds. Its points are then all that
+/// need a try, as in `closure(x) ==> …`.
+fn guard<'t>(variables: &[Term<'t>], body: Term<'t>) -> Option<Function<'t>> {
+    let applied = |term: Term<'t>| match term.node() {
+        Node::Apply(function, arguments)
+            if **arguments == *variables && GUARDS.contains(&function.name()) =>
+        {
+            Some(*function)
+        }
+        _ => None,
+    };
+    let is_zero = |term: Term<'t>| match term.node() {
+        Node::IsZero(Linear { constant, parts }) if let [(part, _)] = parts[..] => {
+            Some((applied(part)?, constant.is_zero()))
+        }
+        _ => None,
+    };
+    let mut premises = vec![!body];
+    while let Some(premise) = premises.pop() {
+        match (premise.node(), is_zero(premise), is_zero(!premise)) {
+            (Node::And(parts), ..) => premises.extend(parts),
+            (_, Some((function, false)), _) | (_, _, Some((function, true))) => return Some(function),
+            _ if let Some(function) = applied(premise) => return Some(function),
+            _ => {}
+        }
+    }
+    None
 }
 
 /// `sum` as a line in the only one of `variables`.

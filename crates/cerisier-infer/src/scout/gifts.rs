@@ -13,6 +13,8 @@ use super::{Scout, is_followed};
 
 /// How often to look for words in what the gifts so far can read.
 const MAX_DEPTH: usize = 4;
+/// The most words of a gift at an unknown place that are looked at.
+const MAX_RECORD: u32 = 8;
 
 impl<'t> Scout<'_, 't> {
     pub(super) fn gifts_of(&mut self, state: &State<'t>) -> Vec<Gift<'t>> {
@@ -20,8 +22,15 @@ impl<'t> Scout<'_, 't> {
         if self.notes.events.is_empty() {
             self.observe_move(state);
         }
+        // What the adversary makes of safe words by `store` or `seal` is safe already.
+        if self.notes.events.is_empty()
+            && self.rest.as_ref().is_some_and(|rest| !state.has_claimed_since(rest))
+        {
+            return Vec::new();
+        }
         let registers = Reg::all().filter(|&reg| reg != Reg::PC || state.register(reg).as_known().is_some());
         let mut held: Vec<_> = registers.map(|reg| (yes, state.register(reg))).collect();
+        held.extend(self.advances(state));
         if self.rest.is_none() {
             held.extend(
                 program.image.linked_words().map(|(_, word)| (yes, Word::known(program.terms, word))),
@@ -36,7 +45,7 @@ impl<'t> Scout<'_, 't> {
             all.append(&mut held);
             held = self.reachable(state, &self.opened(state, &all));
         }
-        let gifts = self.opened(state, &all);
+        let mut gifts = self.opened(state, &all);
         // A jump to a word that trusted code has kept may never leave it, and its registers then tell the survey nothing.
         let (pc, from) = (
             state.register(Reg::PC),
@@ -50,6 +59,8 @@ impl<'t> Scout<'_, 't> {
             }
             _ => gifts.iter().for_each(|gift| self.note_gift(state, *gift)),
         }
+        let tokens = all.into_iter().filter(|(_, word)| !word.is_sealed().is_false());
+        gifts.extend(tokens.map(|(when, word)| Gift { when: when & word.is_sealed(), word }));
         gifts
     }
 
@@ -69,7 +80,7 @@ impl<'t> Scout<'_, 't> {
             .extend(Reg::general().filter_map(|reg| state.register(reg).as_known()?.as_cap()));
     }
 
-    /// The gifts among some words that the adversary holds. A sealed one is a gift if it can have the key.
+    /// The gifts among some words that the adversary holds, but for the sealed ones. What one seals is a gift if it can have the key.
     fn opened(&self, state: &State<'t>, held: &[(Term<'t>, Word<'t>)]) -> Vec<Gift<'t>> {
         let terms = state.program().terms;
         let keys: Vec<_> = held.iter().filter(|(_, word)| !word.is_key.is_false()).collect();
@@ -81,12 +92,15 @@ impl<'t> Scout<'_, 't> {
                 && !self.survey.is_generous;
             terms.any(keys) | (state.ghost().opens(otype) & !is_secret)
         };
-        let gifts = held.iter().map(|&(when, word)| {
+        let gifts = held.iter().filter(|(_, word)| !self.is_theirs(word.contents())).map(|&(when, word)| {
             // The adversary can make a sentry for its own memory by itself, and that must not count as given.
             let is_its_own = bounds(word).is_none() && !word.has_perm(Perm::E).is_false();
             let is_idle =
                 word.has_perm(Perm::E) & state.ghost().is_owned(word.addr, Owner::Shared) & is_its_own;
-            Gift { when: when & !is_idle & word.is_sealed().implies(opens(word.otype)), word }
+            Gift {
+                when: when & !is_idle & word.is_sealed().implies(opens(word.otype)),
+                word: word.contents(),
+            }
         });
         gifts.filter(|gift| !gift.when.is_false() && !gift.word.has_perm(Perm::O).is_true()).collect()
     }
@@ -96,7 +110,16 @@ impl<'t> Scout<'_, 't> {
         let (program, terms) = (state.program(), state.program().terms);
         let mut words = Vec::new();
         for &Gift { when, word } in gifts {
-            let Some(range) = bounds(word) else { continue };
+            let Some(range) = bounds(word) else {
+                // A small record may hold what was put there in an earlier call.
+                let size = (word.end - word.base)
+                    .as_u32()
+                    .filter(|&size| size <= MAX_RECORD && self.survey.plan.is_some());
+                words.extend(
+                    (0..size.unwrap_or(0)).map(|offset| (when & word.read, state.read(word.base + offset))),
+                );
+                continue;
+            };
             if !word.read.is_false() {
                 let built = program
                     .image
@@ -117,7 +140,7 @@ impl<'t> Scout<'_, 't> {
                 words.extend(
                     sealed
                         .map(|sealed| Word::known(terms, sealed))
-                        .map(|sealed| (when & state.ghost().is_ours(sealed), sealed)),
+                        .map(|sealed| (when & state.ghost().is_token(sealed), sealed)),
                 );
             }
         }

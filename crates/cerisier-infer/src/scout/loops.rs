@@ -38,25 +38,36 @@ impl<'t> Scout<'_, 't> {
             return Some(frame.clone());
         }
         let is_hinted = self.hinted.contains(&pc.addr);
-        if !is_hinted && !self.returned_to.contains(stop) {
+        let is_unrolled = self.survey.rounds_to_unroll(pc.addr).is_some();
+        if !is_hinted && !is_unrolled && !self.returned_to.contains(stop) {
             return None;
         }
         let values = Reg::general().map(|reg| state.register(reg).addr).collect();
         let mut now = Visits { count: 1, cost: 1, reach: state.reach(), stores: self.stores.len(), values };
         if let Some(last) = self.laps.get(stop) {
+            self.notes.unrolled.insert(pc.addr);
             now.count += last.count;
             now.cost += last.cost;
             now.cost += if now.stores != last.stores { COST_OF_STORING } else { 0 };
             now.cost += if now.reach != last.reach { COST_OF_BRANCHING } else { 0 };
             let mut pairs = now.values.iter().zip(&last.values);
             let counts = pairs.any(|(now, last)| now != last && now.as_int().and(last.as_int()).is_some());
-            if is_hinted || !counts && now.count > 2 || now.cost > MAX_UNROLLED {
+            if !is_unrolled && (is_hinted || !counts && now.count > 2 || now.cost > MAX_UNROLLED) {
                 self.survey.frames.insert(pc.addr, Frame::default());
                 self.is_stale = true;
             }
         }
         self.laps.insert(stop.clone(), now);
         None
+    }
+
+    /// Whether the loop at `stop` has had all the rounds that it is unrolled for. A path that comes back then ends, so
+    /// the checker must show that no run takes it.
+    pub(super) fn is_used_up(&self, stop: &Stop) -> bool {
+        let Place::At(pc) = stop.place else { return false };
+        let others = self.survey.other_rounds().filter(|_| !self.hinted.contains(&pc.addr));
+        let rounds = self.survey.rounds_to_unroll(pc.addr).or(others).zip(self.laps.get(stop));
+        rounds.is_some_and(|(rounds, visits)| visits.count >= rounds)
     }
 }
 
@@ -87,6 +98,7 @@ pub fn widen(frames: &mut BTreeMap<u32, Frame>, task: &Task) -> bool {
             }
         }
         frame.seals |= state.has_sealed_since(start);
+        frame.objects |= state.has_new_objects(start);
         is_wider |= *frame != old;
     }
     is_wider

@@ -2,6 +2,7 @@
 //!
 //! What it sees on the way goes into the [`Survey`]. A task is good once exploring it again would add nothing.
 
+mod actions;
 mod gifts;
 mod leaves;
 mod loops;
@@ -13,10 +14,13 @@ use std::collections::BTreeSet;
 use std::rc::Rc;
 
 use cerisier_isa::{self as isa, Reg};
-use cerisier_logic::{Abandoned, Checker, Frame, Gift, Guide, Start, State, Stop, Taken, Task, Word};
+use cerisier_logic::{
+    Abandoned, Checker, Frame, Gift, Guide, NewObject, Start, State, Stop, Taken, Task, Word,
+};
 use cerisier_smt::Term;
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use self::actions::{Action, Making};
 pub use self::leaves::bounds;
 use self::loops::Visits;
 pub use self::observe::Event;
@@ -42,11 +46,15 @@ struct Scout<'a, 't> {
     hinted: &'a BTreeSet<u32>,
     /// The state that the task starts from, unless that is boot.
     rest: Option<State<'t>>,
+    actions: &'a [Action],
+    making: Making<'t>,
     notes: Notes<'t>,
-    /// The `end` of each word that came from the adversary, and is still safe. That field tells them apart best.
+    /// The `end` and the otype of each word that came from the adversary, and is still safe. Those tell them apart best.
     theirs: FxHashSet<Term<'t>>,
-    /// The `end` of each word that was loaded from where only integers are kept.
+    /// The same of each word that was loaded from where only integers are kept.
     integers: FxHashSet<Term<'t>>,
+    /// The `end` of each word that was unsealed.
+    unsealed: FxHashSet<Term<'t>>,
     /// Each store so far: the capability, and the word.
     stores: Vec<(Word<'t>, Word<'t>)>,
     laps: FxHashMap<Stop, Visits<'t>>,
@@ -65,11 +73,20 @@ pub fn explore<'t>(
     hinted: &BTreeSet<u32>,
     work: &Work,
 ) -> Result<Explored<'t>, Exhausted> {
+    let actions: Vec<_> = survey.plan.iter().flat_map(|plan| &plan.actions).filter_map(Action::new).collect();
     loop {
         let rest = (start != Start::Boot).then(|| checker.rest().clone());
         let mut scout = Scout {
-            theirs: rest.iter().flat_map(|rest| Reg::all().map(|reg| rest.register(reg).end)).collect(),
+            theirs: rest
+                .iter()
+                .flat_map(|rest| {
+                    Reg::all().flat_map(|reg| [rest.register(reg).end, rest.register(reg).otype])
+                })
+                .collect(),
             integers: FxHashSet::default(),
+            unsealed: FxHashSet::default(),
+            actions: &actions,
+            making: Making::default(),
             notes: Notes::default(),
             stores: Vec::new(),
             laps: FxHashMap::default(),
@@ -115,6 +132,11 @@ impl<'t> Guide<'t> for Scout<'_, 't> {
     }
 
     fn gifts(&mut self, state: &State<'t>) -> Vec<Gift<'t>> {
-        self.gifts_of(state)
+        self.making.gifts = self.gifts_of(state);
+        self.making.gifts.clone()
+    }
+
+    fn objects(&mut self, addr: Option<u32>, state: &State<'t>) -> Vec<NewObject<'t>> {
+        self.new_objects(addr, state)
     }
 }

@@ -27,6 +27,10 @@ pub struct Notes<'t> {
     pub compared: FxHashSet<Term<'t>>,
     /// The jumps whose gifts the survey has not been told of, since they may never leave trusted code.
     pub doubtful: Vec<Place>,
+    /// The routes that it took from the survey, since they were not evident.
+    pub routes: Vec<(Place, Place)>,
+    /// The heads of the loops that it has gone round without a cut.
+    pub unrolled: BTreeSet<u32>,
     /// When it is about to run each address, and whether that is a `halt`.
     pub visits: Vec<(Term<'t>, u32, bool)>,
     /// When it initialises each trusted enclave.
@@ -84,7 +88,12 @@ impl<'t> Scout<'_, 't> {
                 self.sentry(after, after.register(cap))
             }
             Instr::Seal(dst, ..) => self.seal(after, after.register(dst)),
-            Instr::Unseal(_, key, sealed) if !self.is_theirs(word(key)) => self.suspect(word(sealed)),
+            Instr::Unseal(_, key, sealed) => {
+                self.unsealed.extend(leaves(word(sealed).end));
+                if !self.is_theirs(word(key)) {
+                    self.suspect(word(sealed));
+                }
+            }
             Instr::IsUnique(_, cap) => {
                 self.suspect(word(cap));
                 self.survey.has_claims = true;
@@ -143,15 +152,15 @@ impl<'t> Scout<'_, 't> {
     fn load(&mut self, state: &State<'t>, cap: Word<'t>) {
         self.note_slot(cap);
         let Some(rest) = &self.rest else { return };
-        let (end, program) = (rest.memory().at(cap.addr).end, state.program());
+        let (Word { end, otype, .. }, program) = (rest.memory().at(cap.addr), state.program());
         if self.is_theirs(cap) {
-            self.theirs.insert(end);
+            self.theirs.extend([end, otype]);
         }
         if let Some(addr) = cap.addr.as_u32().filter(|_| program.is_constant(cap.addr).is_false()) {
             let has_others = self.survey.scatters_words
                 || self.survey.stored.get(&addr).is_some_and(|stored| stored.has_others);
             if program.image.word(addr).is_int() && !has_others {
-                self.integers.insert(end);
+                self.integers.extend([end, otype]);
             }
             self.notes.cells.insert(addr);
         }
@@ -208,9 +217,14 @@ impl<'t> Scout<'_, 't> {
 
     /// Whether it seems to give the adversary nothing new.
     pub(super) fn is_theirs(&self, word: Word<'t>) -> bool {
-        let is_known =
-            |end| self.theirs.contains(&end) || self.integers.contains(&end) && !self.survey.is_generous;
-        leaves(word.end).into_iter().all(|end| end.as_u32() == Some(0) || is_known(end))
+        let is_known = |field, plain: i32| {
+            leaves(field).into_iter().all(|leaf| {
+                leaf.as_int() == Some(&plain.into())
+                    || self.theirs.contains(&leaf)
+                    || self.integers.contains(&leaf) && !self.survey.is_generous
+            })
+        };
+        is_known(word.end, 0) && is_known(word.otype, -1)
     }
 
     /// Notes that what comes from `word` may be more than the adversary has.

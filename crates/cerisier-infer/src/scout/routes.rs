@@ -1,10 +1,11 @@
 //! Where to follow `pc`, and in which order, so that paths meet where the code does.
 
-use cerisier_isa::{Cap, Instr, Perm, Reg};
+use cerisier_isa::{Cap, Instr, Int, Perm, Reg};
 use cerisier_logic::{Closure, Place, Program, State, Stop, Taken, Word};
 
-use super::leaves::{bounds, constants, possible_sentries};
+use super::leaves::{bounds, constants, leaves, possible_sentries};
 use super::{Scout, Survey};
+use crate::plan::jump_of;
 
 /// Deeper calls are taken for jumps, and so for a loop if they recurse.
 const MAX_CALLS: usize = 12;
@@ -14,7 +15,8 @@ const MAX_CLOSURES: usize = 8;
 /// Whether `pc` seems to be at trusted code that the image has.
 pub fn is_followed(program: &Program, survey: &Survey, pc: Cap) -> bool {
     let is_theirs = program.region.contains(&pc.addr) || survey.shared.contains(&pc.addr);
-    pc.in_bounds() && (program.enclave_of(pc).is_some() || !is_theirs)
+    let is_declared = survey.plan.is_some() && program.is_constant(program.terms.int(pc.addr)).is_true();
+    pc.in_bounds() && (program.enclave_of(pc).is_some() || is_declared || !is_theirs)
 }
 
 impl<'t> Scout<'_, 't> {
@@ -27,7 +29,10 @@ impl<'t> Scout<'_, 't> {
             if step.is_some_and(|step| stop.rank <= step.stop.rank) {
                 self.returned_to.insert(stop.clone());
             }
-            stops.push(stop);
+            match stop.place {
+                Place::At(head) if self.is_used_up(&stop) => _ = self.notes.unrolled.insert(head.addr),
+                _ => stops.push(stop),
+            }
         }
         stops
     }
@@ -40,6 +45,13 @@ impl<'t> Scout<'_, 't> {
         {
             return vec![Place::InClosure(*kind, offset)];
         }
+        let snippets = &state.program().snippets;
+        let next = match step.map(|step| step.stop.place) {
+            Some(Place::InSnippet(snippet, step)) => {
+                continuations(snippets, &snippets[snippet][..=step as usize])
+            }
+            _ => Vec::new(),
+        };
         if let Some(kind) = self.closure(state, pc) {
             return vec![Place::InClosure(kind, 0)];
         }
@@ -59,13 +71,28 @@ impl<'t> Scout<'_, 't> {
                 .map(|cap| Cap { perm: Perm::RX, ..cap })
                 .collect(),
         };
-        let followed = caps.into_iter().filter(|&cap| is_followed(state.program(), self.survey, cap));
+        // Until boot ends, the adversary has nothing but its region.
+        let is_unshared =
+            |cap: Cap| self.rest.is_none() && cap.in_bounds() && !state.program().region.contains(&cap.addr);
+        let followed = caps
+            .into_iter()
+            .filter(|&cap| is_unshared(cap) || is_followed(state.program(), self.survey, cap));
         let mut places: Vec<_> = followed.map(Place::At).collect();
-        let learnt = step.and_then(|step| self.survey.targets.get(&step.stop.place)).into_iter().flatten();
-        let learnt: Vec<_> =
-            learnt.filter(|place| !places.contains(place) && pc.addr.as_int().is_none()).collect();
-        places.extend(learnt);
-        places
+        // The adversary's own words end a path. What is sealed in one may be a sentry that trusted code made.
+        let is_open = !self.is_theirs(pc) || leaves(pc.end).iter().any(|end| self.unsealed.contains(end));
+        if let Some(from) = step.map(|step| jump_of(step.stop.place)).filter(|_| is_open) {
+            let is_snippet = |place: &Place| matches!(place, Place::InSnippet(..));
+            let learnt = self.survey.targets.get(&from).into_iter().flatten();
+            let learnt: Vec<_> = learnt
+                .filter(|place| !places.contains(place) && (pc.as_known().is_none() || is_snippet(place)))
+                .copied()
+                .collect();
+            self.notes.routes.extend(learnt.iter().map(|&place| (from, place)));
+            places.extend(learnt);
+        }
+        // A snippet goes first, since at a known address the image's word would be expected.
+        places.sort_by_key(|place| !matches!(place, Place::InSnippet(..)));
+        [next, places].concat()
     }
 
     /// Takes note of a sentry that was just made.
@@ -93,6 +120,10 @@ impl<'t> Scout<'_, 't> {
         let last = code.iter().position(|word| matches!(Instr::decode(word), Some(Instr::Jmp(_))));
         code.truncate(last.map_or(code.len(), |last| last + 1));
         let closure = Closure { size, code };
+        if self.survey.plan.is_some() {
+            let fits = |known: &Closure| known.size == size && closure.code.starts_with(&known.code);
+            return state.program().closures.iter().position(fits);
+        }
         if !self.survey.closures.contains(&closure) && self.survey.closures.len() < MAX_CLOSURES {
             self.survey.closures.push(closure.clone());
         }
@@ -100,10 +131,17 @@ impl<'t> Scout<'_, 't> {
     }
 }
 
+/// The places that can come after the instructions `so_far`, in any of `snippets`.
+fn continuations(snippets: &[Vec<Int>], so_far: &[Int]) -> Vec<Place> {
+    let longer =
+        snippets.iter().enumerate().filter(|(_, code)| code.len() > so_far.len() && code.starts_with(so_far));
+    longer.map(|(snippet, _)| Place::InSnippet(snippet, so_far.len() as u32)).collect()
+}
+
 fn position(place: Place) -> u32 {
     match place {
         Place::At(pc) => pc.addr,
-        Place::InClosure(_, offset) => offset,
+        Place::InClosure(_, offset) | Place::InSnippet(_, offset) => offset,
     }
 }
 

@@ -9,9 +9,13 @@ use cerisier_logic::{Closure, Formula, Frame, Place};
 use rangemap::RangeSet;
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use crate::plan::Plan;
+
 /// It only grows, until it is [renewed](Survey::renew).
 #[derive(Default)]
 pub struct Survey {
+    /// If there is one, it stands whatever is seen.
+    pub plan: Option<Plan>,
     /// The addresses that were run.
     pub executed: BTreeSet<u32>,
     /// The addresses that are known to be written.
@@ -77,6 +81,25 @@ impl Survey {
         survey
     }
 
+    /// One that only fills in what `plan` leaves out.
+    pub fn following(image: &Image, plan: Plan) -> Survey {
+        let mut survey = Survey { is_generous: true, ..Survey::new(image) };
+        plan.formula.entries.iter().for_each(|&entry| _ = survey.add_entry(entry));
+        survey.sentries.extend(&plan.formula.entries);
+        survey.closures.clone_from(&plan.formula.closures);
+        plan.routes.iter().for_each(|&(from, to)| survey.targets.entry(from).or_default().push(to));
+        Survey { plan: Some(plan), ..survey }
+    }
+
+    pub fn rounds_to_unroll(&self, head: u32) -> Option<u32> {
+        self.plan.as_ref()?.unrolled.get(&head).copied()
+    }
+
+    /// How often a path may come back to a loop that has no direction and no hint, if it is not to be cut.
+    pub fn other_rounds(&self) -> Option<u32> {
+        self.plan.as_ref()?.other_rounds
+    }
+
     /// Forgets what may have been seen only since a word was wrongly taken to be constant.
     pub fn renew(&mut self, image: &Image) {
         let mut old = std::mem::replace(self, Survey::new(image));
@@ -98,7 +121,7 @@ impl Survey {
 
     /// Returns whether it is new.
     pub fn add_entry(&mut self, sentry: Cap) -> bool {
-        let is_new = self.is_entry.insert(sentry);
+        let is_new = self.plan.is_none() && self.is_entry.insert(sentry);
         self.entries.extend(is_new.then_some(sentry));
         is_new
     }
@@ -123,11 +146,14 @@ impl Survey {
 
     /// The formula without hints.
     pub fn formula(&self, image: &Image) -> Formula {
+        if let Some(plan) = &self.plan {
+            return plan.formula.clone();
+        }
         Formula {
             constants: self.mutable(image).gaps(&(0..image.addr_max.max(1))).collect(),
             entries: self.entries.clone(),
             closures: self.closures.clone(),
-            hints: Vec::new(),
+            ..Formula::default()
         }
     }
 }

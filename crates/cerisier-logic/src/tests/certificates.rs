@@ -84,6 +84,7 @@ impl Offer {
             entries: vec![Cap::new(Perm::E, code.start, code.end, code.start)],
             closures: Vec::new(),
             hints: image.hints().iter().map(|hint| hint.item.clone()).collect(),
+            ..Formula::default()
         };
         let guide = Follower { code, round: None, gives: true };
         Offer { image, formula, guide, unexplored: None, looks_ahead: false }

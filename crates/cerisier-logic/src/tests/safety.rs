@@ -13,24 +13,27 @@ use super::words::{one_in, pick};
 use super::world::{ADDR_MAX, STAGE, World, images, sealed_set};
 use crate::ghost::Powers;
 use crate::map::Map;
+use crate::objects::Objects;
 use crate::state::State;
 use crate::{Closure, Formula, Ghost, Owner, Program, Word};
 
 /// For each opcode, on each machine.
 const CASES: usize = 40;
 const CLOSURE_SIZE: u32 = 2;
+const RUNNABLE: std::ops::Range<u32> = 3..10;
 
 /// A ghost state of constants.
 struct Holdings {
     /// By address.
     owners: Vec<Owner>,
+    visible: Vec<bool>,
     /// By otype.
     seals: Vec<bool>,
     opens: Vec<bool>,
     entries: Vec<Cap>,
     /// By address.
     closures: Vec<bool>,
-    ours: Vec<isa::Word>,
+    tokens: Vec<isa::Word>,
 }
 
 /// `count` values in runs, so that a range often has only one.
@@ -52,20 +55,21 @@ fn table<'t>(terms: &'t Terms<'t>, outside: Value, values: impl Iterator<Item = 
 }
 
 impl Holdings {
-    /// Some of the sentries and sealed words in the registers of `world` are given, or the program's own.
+    /// Some of the sentries and sealed words in the registers of `world` are given.
     fn new(world: &World, rng: &mut Rng) -> Holdings {
         use Owner::*;
-        let mut owners = runs(rng, STAGE.start, &[Shared, Shared, Shared, Readable, Image, Claimed, Data(0)]);
+        let mut owners = runs(rng, STAGE.start, &[Shared, Shared, Shared, Image, Image, Claimed, Data(0)]);
         owners.extend(STAGE.map(|_| Shared));
         let held = Reg::general().filter_map(|reg| world.machine.register(reg).fields());
         let otypes = world.image.otype_max;
         Holdings {
             owners,
+            visible: runs(rng, ADDR_MAX, &[true, false]),
             seals: runs(rng, otypes, &[true, true, false]),
             opens: runs(rng, otypes, &[true, true, false]),
             entries: held.filter(|cap| cap.perm == Perm::E && rng.bool()).collect(),
             closures: runs(rng, ADDR_MAX, &[true, false]),
-            ours: world.sealed.iter().filter(|_| rng.bool()).cloned().collect(),
+            tokens: world.sealed.iter().filter(|_| rng.bool()).cloned().collect(),
         }
     }
 
@@ -85,7 +89,10 @@ impl Holdings {
             program: program.clone(),
             owners: table(terms, code(Owner::Image), self.owners.iter().copied().map(code)),
             powers: Powers { seals: set(&self.seals), opens: set(&self.opens), entries, closures }.into(),
-            ours: sealed_set(terms, &self.ours),
+            visible: set(&self.visible),
+            tokens: sealed_set(terms, &self.tokens),
+            new_tokens: sealed_set(terms, &[]),
+            objects: Objects::none(terms),
             claims: Vec::new(),
         }
     }
@@ -94,27 +101,36 @@ impl Holdings {
     fn allow(&self, word: &isa::Word) -> bool {
         let Some(cap) = word.fields() else { return true };
         let has = |set: &[bool], index: u32| set.get(index as usize) == Some(&true);
-        let is_locked = |(otype, _)| self.ours.contains(word) && !has(&self.opens, otype);
+        let is_locked = |(otype, _)| self.tokens.contains(word) && !has(&self.opens, otype);
+        let could_have = |(otype, _)| self.tokens.contains(word) || has(&self.seals, otype);
         let covers = |set: &[bool]| cap.range().all(|otype| has(set, otype));
-        let is_among =
-            |owners: &[Owner]| cap.range().all(|addr| owners.contains(&self.owners[addr as usize]));
+        let is_shared_or = |is_enough: &dyn Fn(u32) -> bool| {
+            cap.range().all(|addr| self.owners[addr as usize] == Owner::Shared || is_enough(addr))
+        };
+        let may_run = || is_shared_or(&|addr| has(&self.visible, addr) && RUNNABLE.contains(&addr));
         let is_closure =
             has(&self.closures, cap.base) && cap.addr == cap.base && cap.end == cap.base + CLOSURE_SIZE;
         word.as_sealed().is_some_and(is_locked)
-            || match cap.perm {
-                Perm::O | Perm::SO => true,
-                Perm::RO => is_among(&[Owner::Shared, Owner::Readable]),
-                Perm::RX | Perm::RW | Perm::RWX => is_among(&[Owner::Shared]),
-                Perm::E => is_among(&[Owner::Shared]) || self.entries.contains(&cap) || is_closure,
-                Perm::S => covers(&self.seals),
-                Perm::U => covers(&self.opens),
-                Perm::SU => covers(&self.seals) && covers(&self.opens),
-            }
+            || word.as_sealed().is_none_or(could_have)
+                && match cap.perm {
+                    Perm::O | Perm::SO => true,
+                    Perm::RO => is_shared_or(&|addr| has(&self.visible, addr)),
+                    Perm::RX => may_run(),
+                    Perm::RW | Perm::RWX => is_shared_or(&|_| false),
+                    Perm::E => may_run() || self.entries.contains(&cap) || is_closure || !cap.in_bounds(),
+                    Perm::S => covers(&self.seals),
+                    Perm::U => covers(&self.opens),
+                    Perm::SU => covers(&self.seals) && covers(&self.opens),
+                }
     }
 }
 
 fn formula() -> Formula {
-    Formula { closures: vec![Closure { size: CLOSURE_SIZE, code: Vec::new() }], ..Formula::default() }
+    Formula {
+        closures: vec![Closure { size: CLOSURE_SIZE, code: Vec::new() }],
+        runnable: vec![RUNNABLE],
+        ..Formula::default()
+    }
 }
 
 fn is_safe(ghost: &Ghost, word: &isa::Word) -> bool {

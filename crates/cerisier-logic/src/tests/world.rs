@@ -131,6 +131,12 @@ impl<'a> World<'a> {
         })
     }
 
+    fn is_retired(&self, made: Option<(u32, Cap)>) -> bool {
+        made.is_some_and(|(index, _)| {
+            self.machine.indexed_enclaves().any(|(own, it)| own == index && !it.is_live)
+        })
+    }
+
     /// Writes `word`, as far as a run could: no constant or enclave's code changes, and no unused otype is in use.
     pub fn set(&mut self, place: Place, word: isa::Word) {
         if let Place::Mem(addr) = place {
@@ -176,12 +182,13 @@ impl<'a> World<'a> {
             // Nothing may depend on what is said of an enclave that does not exist.
             let (index, data) = made.unwrap_or((1, Cap::new(Perm::RW, 3, 8, 5)));
             model.set(enclave.exists, made.is_some());
+            model.set(enclave.is_retired, self.is_retired(made));
             model.set(enclave.index, index);
             model.set(enclave.data.base, data.base);
             model.set(enclave.data.end, data.end);
             model.set(enclave.data.addr, data.addr);
         }
-        for set in [&any.sealed, &any.ghost.ours] {
+        for set in [&any.sealed, &any.ghost.tokens] {
             let members: Vec<_> = self.sealed.iter().map(fields).collect();
             let is_member = move |word: &[Int]| members.iter().any(|member| member[1..] == *word).into();
             model.define(set.has(any.register(reg(0))), is_member);
@@ -211,7 +218,12 @@ impl<'a> World<'a> {
             for (enclave, made) in state.enclaves.iter_mut().zip(self.enclaves()) {
                 let (index, data) = made.unwrap_or((0, Cap::new(Perm::RW, 0, 0, 0)));
                 let (exists, data) = (terms.truth(made.is_some()), Word::known(terms, &data.into()));
-                *enclave = Enclave { exists, data, index: terms.int(index) };
+                *enclave = Enclave {
+                    exists,
+                    data,
+                    index: terms.int(index),
+                    is_retired: terms.truth(self.is_retired(made)),
+                };
             }
         }
         if is_known() {

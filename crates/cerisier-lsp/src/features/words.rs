@@ -19,7 +19,7 @@ const fn ghost(form: &'static str, meaning: &'static str) -> Keyword {
 }
 
 #[rustfmt::skip]
-pub const KEYWORDS: [Keyword; 19] = [
+pub const KEYWORDS: [Keyword; 35] = [
     plain("forall(i in a..b: condition)", "Whether the condition holds for each integer of [a, b), or for each word of a sealed set."),
     plain("sum(i in a..b: expression)", "The sum over the integers of [a, b)."),
     plain("sealed(otype)", "For `forall`: what has been sealed with that otype, by anyone or in the boot state."),
@@ -32,13 +32,29 @@ pub const KEYWORDS: [Keyword; 19] = [
     ghost("claimed(base, end)", "These addresses became private by `isunique`. One address may stand for the range."),
     ghost("unshared(base, end)", "These addresses have been private since boot. One address may stand for the range."),
     ghost("owned(identity, base, end)", "These addresses are that enclave's data. One address may stand for the range."),
-    ghost("given(address)", "The adversary has been given a sentry for that address."),
+    ghost("given(address)", "The adversary has been given a sentry for that address; or else that sentry, or that sealed word."),
     ghost("safe(word)", "The adversary may have that word."),
     ghost("keys(identity)", "That enclave's even otype."),
     ghost("can_seal(otype)", "The adversary may hold the key that seals with that otype."),
     ghost("can_unseal(otype)", "The adversary may hold the key that unseals that otype."),
-    ghost("ours(word)", "Trusted code has sealed that word."),
     ghost("closure(address)", "The adversary has been given a closure at that address."),
+    ghost("intact(base, end)", "These addresses have been the program's since boot, though the adversary may read them."),
+    ghost("taken(base, end)", "These addresses are claimed or an enclave's data, though the adversary may read them."),
+    ghost("object(address)", "The class of the object that starts there, or 0."),
+    ghost("object_end(address)", "Where the object that starts there ends."),
+    ghost("retired(identity)", "Trusted code has run `edeinit` on that enclave."),
+    ghost("tokens(otype)", "For `forall`: what is sealed in the words with that otype that the adversary has been given."),
+    ghost("constant(base, end)", "A direction: these words never change."),
+    ghost("runnable(base, end)", "A direction: the adversary may get to run these words without getting to write them."),
+    ghost("entry_point(sentry)", "A direction: the adversary may get this sentry."),
+    ghost("closure_kind(size, words…)", "A direction: the adversary may get sentries for copies of this code."),
+    ghost("snippet(words…)", "A direction: trusted code may jump to these instructions, wherever they lie."),
+    ghost("jumps_to(target)", "A direction: the jump here may go to this capability, or to the closure or snippet with this number."),
+    ghost("then_jumps_to(number, step, target)", "A direction: a jump in that closure or snippet may go to this target."),
+    ghost("unroll(rounds)", "A direction: the loop here is followed round by round, for so many rounds at most."),
+    ghost("gives(word)", "A direction: the adversary is taken to have this word from the start."),
+    ghost("foreign(identity)", "A direction: this enclave's code is taken for the adversary's."),
+    ghost("new_object(class, base, end)", "A direction: these words become an object, unless one starts there already."),
 ];
 
 const TAKE_CONDITIONS: [&str; 8] =
@@ -87,7 +103,7 @@ pub fn bound_names(line: &str) -> Vec<&str> {
 
 #[cfg(test)]
 mod tests {
-    use cerisier_image::Ghost;
+    use cerisier_image::{Direction, Ghost};
 
     use super::*;
 
@@ -96,10 +112,10 @@ mod tests {
         let described = KEYWORDS.iter().filter(|keyword| keyword.is_ghost);
         let described: Vec<_> =
             described.map(|keyword| (keyword.name(), keyword.form.split(',').count())).collect();
-        assert_eq!(
-            described,
-            Ghost::ALL.iter().map(|ghost| (ghost.name(), ghost.arity())).collect::<Vec<_>>()
-        );
+        let ghosts = Ghost::ALL.iter().map(|ghost| (ghost.name(), ghost.arity())).chain([("tokens", 1)]);
+        let directions =
+            Direction::ALL.iter().map(|kind| (kind.name(), kind.parameters().split(',').count()));
+        assert_eq!(described, ghosts.chain(directions).collect::<Vec<_>>());
     }
 
     #[test]

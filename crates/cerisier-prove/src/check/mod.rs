@@ -15,24 +15,19 @@ use crate::certificate::Certificate;
 use crate::claim::Claim;
 use crate::engine::{Engine, Exhausted};
 
-/// Gives `None` unless the engine's certificate is inductive.
-pub fn check(engine: &Engine) -> Result<Option<Behaviour>, Exhausted> {
-    if !assumptions::hold(engine.image, engine.certificate) {
-        return Ok(None);
-    }
+/// Runs each task once more, under the whole certificate.
+pub fn review(engine: &Engine) -> Result<Behaviour, Exhausted> {
     let mut behaviour = Behaviour::default();
+    behaviour.is_inductive = assumptions::hold(engine.image, engine.certificate);
     for task in engine.certificate.tasks() {
         let log = engine.run(task)?;
         for (claim, _) in &log.claims {
-            let is_met = is_met(claim, engine.certificate);
+            behaviour.is_inductive = behaviour.is_inductive && is_met(claim, engine.certificate);
             engine.fuel.burn(1)?;
-            if !is_met {
-                return Ok(None);
-            }
         }
         behaviour.note(task, log, engine.certificate);
     }
-    Ok(Some(behaviour))
+    Ok(behaviour)
 }
 
 pub fn is_met(claim: &Claim, certificate: &Certificate) -> bool {

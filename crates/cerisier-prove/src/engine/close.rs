@@ -2,10 +2,12 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
-use cerisier_isa::Reg;
+use cerisier_isa::{Perm, Reg};
 
 use super::path::{End, Path, Step};
 use crate::certificate::{Loc, Node};
+use crate::fault::Fault;
+use crate::resistance::Resistance;
 use crate::word::{Origin, Word};
 
 /// How many blocks in a row an owner keeps exactly. The next is an object, so a linked list has finitely many shapes.
@@ -19,7 +21,13 @@ impl Path<'_> {
         self.log.borrow_mut().gets_through.insert(self.notes.start);
         self.log.borrow_mut().gives_control = true;
         self.publish_memory()?;
-        Reg::all().try_for_each(|reg| self.escape(&self.register(reg)))?;
+        for word in Reg::all().map(|reg| self.register(reg)).collect::<Vec<_>>() {
+            if !Fault::KeepsRegisters.is_made()
+                || word.fields().is_some_and(|cap| cap.perm == Perm::E.code().into())
+            {
+                self.escape(&word)?;
+            }
+        }
         if self.has_changed {
             let parts = self.open_parts();
             let owners = self.assign_owners(&parts.values().collect::<Vec<_>>());
@@ -37,6 +45,9 @@ impl Path<'_> {
     /// Ends the path at the head of a loop. The open parts stay open, since the adversary has not run.
     pub fn suspend(&mut self, head: u32) -> Step {
         self.publish_memory()?;
+        if self.notes.has_traded {
+            self.resist(Resistance::BusyLoop);
+        }
         let mut roots: Roots =
             Reg::all().map(|reg| (Loc::Register(reg.index()), self.register(reg))).collect();
         roots.extend(self.open_parts().into_values().flatten());
@@ -98,11 +109,13 @@ impl Path<'_> {
     }
 
     fn try_owners(&self, groups: &[&Roots]) -> Result<BTreeMap<usize, usize>, usize> {
-        let roots = groups
-            .iter()
-            .enumerate()
-            .flat_map(|(owner, roots)| roots.iter().map(move |(_, word)| (word, owner, 1)));
+        // An arena, and what a loop works on, is at depth 0.
+        let depth = |loc: &Loc| usize::from(!matches!(loc, Loc::Arena(_) | Loc::Register(_)));
+        let roots = groups.iter().enumerate();
+        let roots =
+            roots.flat_map(|(owner, roots)| roots.iter().map(move |(loc, word)| (word, owner, depth(loc))));
         let mut queue: VecDeque<_> = roots.collect();
+        queue.make_contiguous().sort_by_key(|(.., depth)| *depth);
         for id in self.open_objects() {
             queue.extend(self.blocks[id].words().map(|word| (word, groups.len() + id, 2)));
         }
@@ -113,14 +126,18 @@ impl Path<'_> {
                 continue;
             }
             match owners.insert(id, owner) {
-                None if depth <= MAX_DEPTH => {
-                    queue.extend(self.blocks[id].words().map(|word| (word, owner, depth + 1)))
+                None if self.may_keep(id, depth) => {
+                    queue.extend(self.blocks[id].words().map(|word| (word, owner, depth.max(1) + 1)))
                 }
                 Some(earlier) if earlier == owner => {}
                 _ => return Err(id),
             }
         }
         Ok(owners)
+    }
+
+    fn may_keep(&self, id: usize, depth: usize) -> bool {
+        depth <= if self.layout().effort.places_blocks || self.blocks[id].was_shared { MAX_DEPTH } else { 0 }
     }
 
     /// Tidies the blocks that live on, and claims that each object is within the invariant of its class.

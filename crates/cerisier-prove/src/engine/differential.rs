@@ -178,7 +178,7 @@ fn certificate(is_all_shared: bool) -> Certificate {
         .into_iter()
         .filter(|_| is_all_shared)
         .map(|power| (power, std::iter::once(0..ADDR_MAX).collect()));
-    let layout = Layout::new(Vec::new(), Effort { laps: 1, steps: 1 });
+    let layout = Layout::new(Vec::new(), Effort { laps: 1, steps: 1, places_blocks: true });
     Certificate { layout, powers: powers.collect(), cases: Default::default(), contracts: BTreeSet::new() }
 }
 

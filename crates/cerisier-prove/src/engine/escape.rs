@@ -9,6 +9,7 @@ use cerisier_isa::{Perm, overlap};
 use super::path::{End, Path, Step, stuck};
 use crate::certificate::{Gift, Loc, Node, Power};
 use crate::claim::{Breach, Claim, Hint, Impasse};
+use crate::resistance::Resistance;
 use crate::word::{Cap, Fill, Origin, Owner, Piece, Sealed, Word};
 
 impl Path<'_> {
@@ -28,6 +29,7 @@ impl Path<'_> {
             return Ok(());
         }
         self.publish_memory()?;
+        self.notes.has_traded = true;
         match self.current(word) {
             Word::Cap(key) if key.is_key => self.escape_key(&key),
             Word::Cap(cap) if self.branch(cap.perm.equals(Perm::E.code()))? => self.give_sentry(&cap),
@@ -124,6 +126,9 @@ impl Path<'_> {
         match cap.origin {
             Origin::Safe => Ok(()),
             Origin::Enclave(enclave) => {
+                if can_execute {
+                    self.resist(Resistance::RunOnly);
+                }
                 if self.branch(cap.base.differs(self.layout().enclaves[enclave].range.start))? {
                     return Ok(());
                 }

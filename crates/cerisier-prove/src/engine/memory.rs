@@ -7,6 +7,7 @@ use cerisier_arith::Linear;
 use super::path::{Path, SharedWord, Step, stuck};
 use crate::certificate::{Loc, Power, Task};
 use crate::claim::{Claim, Hint};
+use crate::fault::Fault;
 use crate::word::{Cap, Fill, Origin, Word};
 
 /// The most words of shared memory that a path keeps track of.
@@ -204,7 +205,9 @@ impl Path<'_> {
                 self.places.insert(Loc::Cell(addr), word);
                 return Ok(None);
             }
+            Target::Cell(_) if Fault::LosesStores.is_made() => return Ok(None),
             Target::Cell(addr) => {
+                self.log.borrow_mut().stored.insert(addr);
                 if self.task != Task::Boot || self.steps > LONG_BOOT {
                     self.hint_array(addr..addr + 1, cap)?;
                 }

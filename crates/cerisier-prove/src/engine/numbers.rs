@@ -4,6 +4,7 @@ use cerisier_arith::{Linear, Number, bytes, int, number};
 use cerisier_isa::{self as isa, ArithError, Int, Operator, Perm, hash};
 
 use super::path::{Path, Step};
+use crate::resistance::Resistance;
 use crate::word::{Cap, Word};
 
 /// The largest shift that is taken as a product.
@@ -101,6 +102,7 @@ impl Path<'_> {
     }
 
     fn concat(&mut self, x: &Linear, y: &Linear, known: Option<Number>) -> Step<Linear> {
+        self.resist(Resistance::OddArithmetic);
         let is_hash = self.entails(y.at_least(power(hash::BLOCK_BITS - 1)))?
             && self.entails(y.below(power(hash::BLOCK_BITS)))?;
         let width = known.as_ref().and_then(int).map(|y| y.bits()).or(is_hash.then_some(hash::BLOCK_BITS));
@@ -121,6 +123,7 @@ impl Path<'_> {
         if let Some((_, hash)) = self.hashes.iter().find(|(known, _)| known == word) {
             return hash.clone();
         }
+        self.resist(Resistance::OddArithmetic);
         let hash = self.facts.fresh_in(power(hash::BLOCK_BITS - 1), power(hash::BLOCK_BITS) - 1);
         self.hoarded += 1 + word.excess();
         self.hashes.push((word.clone(), hash.clone()));

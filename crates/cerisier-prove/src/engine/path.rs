@@ -14,7 +14,9 @@ use cerisier_isa::Reg;
 use super::fuel::keep;
 use super::{Engine, Exhausted};
 use crate::certificate::{Case, Certificate, Gift, Layout, Loc, Node, Task};
-use crate::claim::{Claim, Hint, Impasse, Log, Trace};
+use crate::claim::{Claim, Hint, Impasse, Log, Spot, Trace};
+use crate::fault::Fault;
+use crate::resistance::Resistance;
 use crate::word::{Block, Owner, Word};
 
 /// The fuel for starting a path, and for a question to the solver.
@@ -110,6 +112,14 @@ pub struct Notes {
     pub start: usize,
     pub branches: Vec<(u32, bool)>,
     pub jumps: Vec<u32>,
+    /// Where the latest instruction lay.
+    pub spot: Option<Spot>,
+    /// Whether it was a jump.
+    pub has_jumped: bool,
+    /// Whether memory, a key or a sentry has changed hands.
+    pub has_traded: bool,
+    /// How often it has come back to each address.
+    pub returns: BTreeMap<u32, u32>,
     /// How much had been decided at the latest `jnz`.
     pub decided: usize,
     pub touched: BTreeSet<Loc>,
@@ -249,6 +259,7 @@ impl<'a> Path<'a> {
             return Ok(truth);
         }
         let sides = |facts: &Facts| match facts.allows(&atom) {
+            true if Fault::SkipsBranches.is_made() => (1, 1),
             true => (usize::from(facts.entails(&atom)), 1),
             false => (0, 0),
         };
@@ -350,7 +361,7 @@ impl<'a> Path<'a> {
     }
 
     pub fn claim(&self, claim: Claim) {
-        if !self.is_replaying() {
+        if !(self.is_replaying() || Fault::TrustsContracts.is_made() && matches!(claim, Claim::Broken(..))) {
             let parts = if self.is_booting { Vec::new() } else { self.opened.iter().copied().collect() };
             let trace = Trace {
                 task: self.task,
@@ -372,6 +383,10 @@ impl<'a> Path<'a> {
     pub fn object(&self, claim: Claim) {
         self.advise();
         self.claim(claim);
+    }
+
+    pub fn resist(&self, resistance: Resistance) {
+        self.log.borrow_mut().resistances.insert(resistance);
     }
 
     pub fn hint(&self, hint: Hint) {

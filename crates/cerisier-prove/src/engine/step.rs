@@ -1,18 +1,23 @@
 //! The symbolic step. It has a rule for each of the emulator's, and `differential.rs` holds the two together.
 
 use cerisier_arith::{Linear, int, number};
-use cerisier_isa::{Instr, Operand, Operator, Perm, Reg, WordType};
+use cerisier_isa::{Instr, Int, Operand, Operator, Perm, Reg, WordType};
 
 use super::guess::{UNSEALED, kind};
 use super::memory::Target;
 use super::path::{End, Path, Step, stuck};
-use crate::claim::Impasse;
-use crate::word::{Cap, Origin, Word};
+use crate::certificate::{Loc, Task};
+use crate::claim::{Impasse, Spot};
+use crate::resistance::Resistance;
+use crate::word::{Cap, Fill, Origin, Word};
 
 /// How far past its budget of steps a path may go without meeting a loop that can be cut.
 const OVERRUN: usize = 4;
 /// The jumps that are remembered, to find the call of a library routine.
 const MAX_JUMPS: usize = 8;
+
+/// The most instructions in a row that are remembered of code in a block.
+const MAX_RUN: usize = 64;
 
 impl Path<'_> {
     pub fn step(&mut self) -> Step {
@@ -26,6 +31,10 @@ impl Path<'_> {
     }
 
     pub fn execute(&mut self, instr: &Instr) -> Step {
+        self.notes.has_jumped =
+            matches!(instr, Instr::Lea(Reg::PC, _)) || instr.overwrites() == Some(Reg::PC);
+        self.notes.has_traded |= matches!(self.task, Task::Resume(_))
+            && matches!(instr, Instr::IsUnique(..) | Instr::EInit(..) | Instr::EDeinit(_));
         match *instr {
             Instr::Jmp(target) => return self.jump(target),
             Instr::Jnz(target, condition) if self.is_nonzero(condition)? => return self.jump(target),
@@ -98,10 +107,21 @@ impl Path<'_> {
         }
         let pc = self.pointer(Reg::PC, Perm::RX)?;
         let target = self.locate(&pc)?;
+        let is_loose = match target {
+            Target::Block(id) => {
+                self.blocks[id].pieces.iter().any(|piece| matches!(piece.fill, Fill::Shared { .. }))
+            }
+            Target::Cell(addr) => self.layout().homes.contains_key(&Loc::Cell(addr)),
+            _ => false,
+        };
+        if is_loose {
+            self.resist(Resistance::LooseCode);
+        }
         if self.yields_control(target, &pc.addr)? {
             return self.exit();
         }
         if let Target::Cell(addr) | Target::Code(_, addr) = target {
+            self.note_route(target, &pc, None);
             self.arrive(addr)?;
         }
         let code = match self.read_target(target, &pc.addr, None)? {
@@ -110,8 +130,36 @@ impl Path<'_> {
             _ => return Err(End::Over),
         };
         // An unknown instruction can do whatever the adversary could, with this `pc` and these registers.
-        let Some(code) = code else { return self.exit() };
-        int(&code).and_then(|code| cerisier_isa::Word::from(code).as_instr()).ok_or(End::Over)
+        let Some(code) = code else {
+            self.resist(Resistance::LooseCode);
+            return self.exit();
+        };
+        let code = int(&code).ok_or(End::Over)?;
+        if let Target::Block(_) = target {
+            self.note_route(target, &pc, Some(code.clone()));
+        }
+        Instr::decode(&code).ok_or(End::Over)
+    }
+
+    /// Notes the way to `pc`, unless that is just the next word of the image. In a block, it has this `code`.
+    fn note_route(&mut self, target: Target, pc: &Cap, code: Option<Int>) {
+        let known = self.concrete(&Word::Cap(pc.clone())).and_then(|word| word.as_cap());
+        let (last, has_jumped) = (self.notes.spot.take(), std::mem::take(&mut self.notes.has_jumped));
+        let spot = match (target, &last, known) {
+            (Target::Block(_), None, _) => Spot::Closure,
+            (Target::Block(_), Some(Spot::Closure), _) if !has_jumped => Spot::Closure,
+            (Target::Block(_), Some(Spot::Block(run)), _) if run.len() < MAX_RUN => {
+                Spot::Block(run.iter().cloned().chain(code).collect())
+            }
+            (Target::Block(_), ..) | (.., None) => Spot::Block(code.into_iter().collect()),
+            (.., Some(pc)) => Spot::Code(pc.perm.code(), [pc.base, pc.end, pc.addr]),
+        };
+        if let Some(last) =
+            last.filter(|_| (has_jumped || matches!(spot, Spot::Block(_))) && !self.is_replaying())
+        {
+            self.log.borrow_mut().jumps.insert((last, spot.clone()));
+        }
+        self.notes.spot = Some(spot);
     }
 
     /// Notes that `pc` has come to `addr`, and ends the path if that closes a loop which has gone on for long enough.
@@ -120,10 +168,19 @@ impl Path<'_> {
         if !self.is_replaying() {
             self.log.borrow_mut().executed.insert(addr);
         }
-        let Some(source) = previous.filter(|&source| addr <= source) else { return Ok(()) };
-        if self.layout().loop_heads.contains(&addr) {
+        let is_resumed = self.steps == 0 && self.task == Task::Resume(addr);
+        if self.layout().loop_heads.contains(&addr) && !is_resumed {
             return self.suspend(addr);
         }
+        let Some(source) = previous.filter(|&source| addr <= source) else { return Ok(()) };
+        let returns = self.notes.returns.entry(addr).or_default();
+        *returns += 1;
+        self.log
+            .borrow_mut()
+            .laps
+            .entry(addr)
+            .and_modify(|most| *most = (*returns).max(*most))
+            .or_insert(*returns);
         let (effort, count) = (self.layout().effort, self.facts.count());
         let (laps, latest) = self.laps.entry((source, addr)).or_insert((0, count));
         *laps += usize::from(std::mem::replace(latest, count) != count);
@@ -178,6 +235,7 @@ impl Path<'_> {
         self.set(Reg::PC, word);
         self.notes.jumps.drain(..self.notes.jumps.len().saturating_sub(MAX_JUMPS));
         self.notes.jumps.extend(self.site);
+        self.notes.has_jumped = true;
         Ok(())
     }
 

@@ -2,12 +2,13 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use cerisier_arith::{Facts, Number};
+use cerisier_arith::{Facts, Linear, Number};
 
 use super::Strategy;
 use super::generalise::{Rounding, generalise};
-use crate::certificate::{Case, Node, Shape, Snapshot};
+use crate::certificate::{Case, Loc, Node, Shape, Snapshot};
 use crate::engine::{Exhausted, Fuel};
+use crate::word::Word;
 
 const MAX_SHAPES: usize = 400;
 /// A case grows exactly, then up to thresholds, in turns. After this many it only uses thresholds, and then none.
@@ -26,7 +27,7 @@ struct Family {
     blurred: BTreeSet<usize>,
     members: BTreeMap<Key, Member>,
     thresholds: BTreeSet<Number>,
-    has_triples: bool,
+    strategy: Strategy,
 }
 
 /// The constants that a member is known by.
@@ -58,7 +59,7 @@ impl<'a> Cases<'a> {
                 blurred,
                 members,
                 thresholds,
-                has_triples: self.strategy.is_last_resort,
+                strategy: *self.strategy,
             });
             families.len() - 1
         });
@@ -69,7 +70,7 @@ impl<'a> Cases<'a> {
         let key =
             snapshot.values.iter().map(|value| snapshot.facts.simplify(value).constant().cloned()).collect();
         family.insert(key, snapshot, fuel)?;
-        while let Some(slot) = family.crowded_slot(self.strategy) {
+        while let Some(slot) = family.crowded_slot() {
             family.blur(slot, fuel)?;
         }
         let cases =
@@ -96,18 +97,26 @@ impl Family {
         let states: Vec<_> =
             [snapshot].into_iter().chain(old.iter().map(|old| states(&old.case, fuel))).collect();
         let kept = old.as_ref().map_or(&[][..], |old| &old.case.facts);
-        let case = generalise(&states, kept, rounding, &self.thresholds, self.has_triples, fuel)?;
+        let case = generalise(&states, kept, rounding, &self.thresholds, &self.strategy, fuel)?;
         self.members.retain(|_, other| !case.covers(&self::states(&other.case, fuel)));
         self.members.insert(key, Member { case, joins });
         Ok(())
     }
 
-    /// The slot with the most values, if that has too many or there are too many cases.
-    fn crowded_slot(&self, strategy: &Strategy) -> Option<usize> {
+    /// The slot with the most values, if that has too many or there are too many cases. A flag says in which phase the
+    /// program is, so that goes last.
+    fn crowded_slot(&self) -> Option<usize> {
+        let strategy = &self.strategy;
         let values = |slot: usize| self.members.keys().map(|key| &key[slot]).collect::<BTreeSet<_>>().len();
-        let slots = 0..self.members.keys().next()?.len();
+        let is_flag = |slot: usize| {
+            let mut flags =
+                self.shape.roots.iter().filter(|(loc, _)| matches!(loc, Loc::Given(_) | Loc::Retired(_)));
+            flags.any(|(_, word)| *word == Word::Int(Linear::var(slot)))
+        };
+        let has_room = self.members.len() <= strategy.cases;
+        let slots = (0..self.members.keys().next()?.len()).filter(|&slot| !(has_room && is_flag(slot)));
         let (count, slot) = slots.map(|slot| (values(slot), slot)).max()?;
-        (count > strategy.values || self.members.len() > strategy.cases).then_some(slot)
+        (count > strategy.values || !has_room).then_some(slot)
     }
 
     fn blur(&mut self, slot: usize, fuel: &Fuel) -> Result<(), Exhausted> {
@@ -120,7 +129,7 @@ impl Family {
             if group.len() > 1 {
                 let all: Vec<_> = group.iter().map(|member| states(&member.case, fuel)).collect();
                 group[0] = Member {
-                    case: generalise(&all, &[], Rounding::Exact, &self.thresholds, self.has_triples, fuel)?,
+                    case: generalise(&all, &[], Rounding::Exact, &self.thresholds, &self.strategy, fuel)?,
                     joins: 1,
                 };
             }

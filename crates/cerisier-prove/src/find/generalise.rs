@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use cerisier_arith::{Atom, Facts, Linear, Number, Relation, Var};
 
+use super::Strategy;
 use super::sampler::Sampler;
 use crate::certificate::{Case, Fact, Loc, Shape, Snapshot};
 use crate::engine::{Exhausted, Fuel};
@@ -27,7 +28,7 @@ pub fn generalise(
     kept: &[Fact],
     rounding: Rounding,
     thresholds: &BTreeSet<Number>,
-    has_triples: bool,
+    strategy: &Strategy,
     fuel: &Fuel,
 ) -> Result<Case, Exhausted> {
     let Snapshot { shape, values, .. } = &states[0];
@@ -55,7 +56,7 @@ pub fn generalise(
             bounds.insert(-term.slope(), term.offset().clone());
         }
     }
-    let (singles, others) = directions(states, &known, &kept, has_triples);
+    let (singles, others) = directions(states, &known, &kept, strategy);
     for (term, is_single) in
         singles.iter().map(|term| (term, true)).chain(others.iter().map(|term| (term, false)))
     {
@@ -78,7 +79,17 @@ pub fn generalise(
         .filter(|block| block.was_shared)
         .map(|block| known.simplify(block.start()).slope());
     let places: Vec<Linear> = places.filter(|place| place.constant().is_none()).collect();
-    for term in singles.iter().filter(|term| term.terms()[0].1 > Number::ZERO).chain(&places) {
+    let cuts: BTreeSet<Var> = shape
+        .blocks
+        .iter()
+        .flat_map(|block| &block.cuts)
+        .flat_map(|cut| known.simplify(cut).vars().collect::<Vec<_>>())
+        .collect();
+    let is_wanted =
+        |term: &&Linear| strategy.effort.places_blocks || term.vars().all(|slot| !cuts.contains(&slot));
+    for term in
+        singles.iter().filter(|term| term.terms()[0].1 > Number::ZERO).chain(&places).filter(is_wanted)
+    {
         case.facts.extend(sampler.congruence(term)?);
     }
     Ok(case)
@@ -99,13 +110,22 @@ fn directions(
     states: &[Snapshot],
     known: &Facts,
     kept: &[Atom],
-    has_triples: bool,
+    strategy: &Strategy,
 ) -> (Vec<Linear>, Vec<Linear>) {
     let (mut seen, arbitrary) = (BTreeSet::new(), arbitrary_slots(&states[0].shape));
+    let starts = states[0]
+        .shape
+        .blocks
+        .iter()
+        .filter(|_| !strategy.effort.places_blocks)
+        .map(|block| known.simplify(block.start()));
+    let ignored: BTreeSet<Var> = starts.flat_map(|start| start.vars().collect::<Vec<_>>()).collect();
     let mut direction = |term: Linear| {
         let slope = known.simplify(&term).slope();
         let slope = slope.divided(&slope.divisor().max(Number::ONE));
-        (slope.vars().any(|slot| !arbitrary.contains(&slot)) && seen.insert(slope.clone())).then_some(slope)
+        let is_telling = slope.vars().any(|slot| !arbitrary.contains(&slot))
+            && slope.vars().all(|slot| !ignored.contains(&slot));
+        (is_telling && seen.insert(slope.clone())).then_some(slope)
     };
     let slots = (0..states[0].values.len()).map(Linear::var);
     let singles: Vec<Linear> = slots.flat_map(|slot| [-&slot, slot]).filter_map(&mut direction).collect();
@@ -122,7 +142,7 @@ fn directions(
         .flat_map(|x| (0..x).map(move |y| (x, y)))
         .filter(are_tied)
         .map(|(x, y)| &paired[x] + &paired[y]);
-    let few = if has_triples && singles.len() <= 2 * MAX_TRIPLED { &singles[..] } else { &[] };
+    let few = if strategy.is_last_resort && singles.len() <= 2 * MAX_TRIPLED { &singles[..] } else { &[] };
     let triples = (0..few.len())
         .flat_map(|x| (0..x).flat_map(move |y| (0..y).map(move |z| &few[x] + &few[y] + &few[z])));
     let others =

@@ -14,7 +14,7 @@ use cerisier_image::Image;
 use self::cases::Cases;
 use self::layout::Draft;
 pub use self::strategy::Strategy;
-use crate::certificate::{Case, Certificate, Node, Power, Task};
+use crate::certificate::{Case, Certificate, Gift, Node, Power, Task};
 use crate::check::is_met;
 use crate::claim::{Breach, Claim, Impasse, Reads, Trace, Vague};
 use crate::engine::{Engine, Exhausted, Fuel};
@@ -33,7 +33,6 @@ pub enum Failure {
     Stuck(Impasse, Box<Trace>),
     /// With the task that took the most work.
     Exhausted(Exhausted, Option<Task>),
-    Rejected,
 }
 
 /// What one strategy came to.
@@ -46,10 +45,11 @@ pub struct Attempt {
 /// Gives up as soon as all of `wanted` have failed. The other contracts are kept while they hold, as they may help.
 pub fn find(image: &Image, strategy: &Strategy, wanted: &BTreeSet<usize>, fuel: &Fuel) -> Attempt {
     let mut draft = Draft::new(image, strategy);
-    let mut failures = BTreeMap::new();
+    let (mut failures, mut last) = (BTreeMap::new(), None::<Certificate>);
     loop {
         let contracts = (0..image.contracts.len()).filter(|index| !failures.contains_key(index)).collect();
         let mut round = Round::new(image, draft, contracts, strategy);
+        let is_replay = last.take().map(|last| round.start_with_powers_of(last)).is_some();
         if let Err(failure) = round.run(wanted, &mut failures, fuel) {
             failures.extend(
                 std::mem::take(&mut round.certificate.contracts)
@@ -57,8 +57,28 @@ pub fn find(image: &Image, strategy: &Strategy, wanted: &BTreeSet<usize>, fuel: 
                     .map(|index| (index, failure.clone())),
             );
         }
-        if !round.draft.has_changed || wanted.is_disjoint(&round.certificate.contracts) {
+        let is_lost = wanted.is_disjoint(&round.certificate.contracts);
+        if is_lost || !round.draft.has_changed && (is_replay || !round.opens_anything()) {
             return Attempt { certificate: round.certificate, failures };
+        }
+        last = (!round.draft.has_changed).then_some(round.certificate);
+        draft = round.draft.settled();
+    }
+}
+
+/// A fixed point, whatever becomes of the contracts. It takes each for granted, and leaves out each path that it cannot
+/// follow, so what it says may well be false.
+pub fn find_facts(image: &Image, fuel: &Fuel) -> Result<Certificate, Exhausted> {
+    let strategy = &Strategy::FOR_FACTS;
+    let mut draft = Draft::new(image, strategy);
+    loop {
+        let contracts: BTreeSet<usize> = (0..image.contracts.len()).collect();
+        let mut round = Round { is_hopeful: true, ..Round::new(image, draft, contracts.clone(), strategy) };
+        if let Err(Failure::Exhausted(cause, _)) = round.run(&contracts, &mut BTreeMap::new(), fuel) {
+            return Err(cause);
+        }
+        if !round.draft.has_changed {
+            return Ok(round.certificate);
         }
         draft = round.draft.settled();
     }
@@ -77,6 +97,8 @@ struct Round<'a> {
     leaks: Vec<(Range<u32>, Trace)>,
     /// The work that each task and its claims have taken.
     costs: BTreeMap<Task, u64>,
+    /// Whether it passes over each breach and each impasse.
+    is_hopeful: bool,
 }
 
 impl<'a> Round<'a> {
@@ -103,7 +125,20 @@ impl<'a> Round<'a> {
             reads: BTreeMap::new(),
             leaks: Vec::new(),
             costs: BTreeMap::new(),
+            is_hopeful: false,
         }
+    }
+
+    fn opens_anything(&self) -> bool {
+        self.certificate.ranges(Power::Unseal).next().is_some() || self.certificate.gifts().any(is_opener)
+    }
+
+    /// The adversary is taken to have a power from the start. States that were found before it was known are in no run.
+    fn start_with_powers_of(&mut self, last: Certificate) {
+        self.certificate.powers = last.powers;
+        self.certificate.cases.extend(
+            last.cases.into_iter().filter(|(node, _)| matches!(node, Node::Gift(gift) if is_opener(*gift))),
+        );
     }
 
     fn run(
@@ -173,6 +208,7 @@ impl<'a> Round<'a> {
                 self.leaks.extend(matches!(power, Power::Write | Power::Execute).then_some((range, trace)));
                 self.schedule(|_| true);
             }
+            Claim::Broken(..) if self.is_hopeful => {}
             Claim::Broken(index, breach)
                 if !self.draft.has_changed && self.certificate.contracts.remove(&index) =>
             {
@@ -199,7 +235,11 @@ impl<'a> Round<'a> {
 
     /// The next layout may avoid it, if there is one.
     fn give_up(&self, impasse: Impasse, trace: Trace) -> Result<(), Failure> {
-        if self.draft.has_changed { Ok(()) } else { Err(Failure::Stuck(impasse, trace.into())) }
+        if self.draft.has_changed || self.is_hopeful {
+            Ok(())
+        } else {
+            Err(Failure::Stuck(impasse, trace.into()))
+        }
     }
 
     /// Queues each task that has not run, or whose reads are outdated.
@@ -210,6 +250,10 @@ impl<'a> Round<'a> {
             }
         }
     }
+}
+
+fn is_opener(gift: Gift) -> bool {
+    matches!(gift, Gift::Key { power: Power::Unseal, .. })
 }
 
 impl Failure {

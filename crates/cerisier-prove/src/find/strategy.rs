@@ -27,7 +27,7 @@ pub struct Strategy {
 const SHORT: u64 = 400_000;
 
 const QUICK: Strategy = Strategy {
-    effort: Effort { laps: 3, steps: 20_000 },
+    effort: Effort { laps: 3, steps: 20_000, places_blocks: true },
     cells: 4,
     records_gifts: false,
     has_arenas: true,
@@ -39,8 +39,11 @@ const QUICK: Strategy = Strategy {
     explains: false,
 };
 
+const FLAT: Strategy =
+    Strategy { effort: Effort { places_blocks: false, ..QUICK.effort }, fuel: SHORT, ..QUICK };
+
 const THOROUGH: Strategy = Strategy {
-    effort: Effort { laps: 70, steps: 500_000 },
+    effort: Effort { laps: 70, steps: 500_000, places_blocks: true },
     cells: 64,
     records_gifts: true,
     is_last_resort: true,
@@ -51,9 +54,13 @@ const THOROUGH: Strategy = Strategy {
 };
 
 impl Strategy {
+    /// For facts that only help a proof along.
+    pub const FOR_FACTS: Strategy = Strategy { records_gifts: true, values: 6, fuel: 1_500_000, ..QUICK };
     /// How many of the ladder a hurried proof tries.
-    pub const QUICK_RUNGS: usize = 2;
-    pub const LADDER: [Strategy; 5] = [
+    pub const QUICK_RUNGS: usize = 4;
+    pub const LADDER: [Strategy; 7] = [
+        Strategy { records_gifts: true, values: 1, ..FLAT },
+        Strategy { records_gifts: true, values: 6, ..FLAT },
         QUICK,
         Strategy { records_gifts: true, values: 6, explains: true, ..QUICK },
         Strategy { records_gifts: true, has_arenas: false, fuel: SHORT, ..QUICK },

@@ -6,7 +6,7 @@ use cerisier_arith::{Atom, Facts, Linear, Number, Relation, Var, int};
 use cerisier_isa::{Perm, Reg};
 
 use super::Report;
-use crate::certificate::{Case, Fact, Loc};
+use crate::certificate::{Case, Fact, Loc, Node, Task};
 use crate::word::{Block, Cap, Fill, Origin, Word};
 
 struct Printer<'a> {
@@ -213,5 +213,40 @@ impl Printer<'_> {
             Some(_) => format!("{} {backward} {}", self.term(&-term.slope()), self.number(term.offset())),
             None => format!("{} {forward} {}", self.term(&left), self.term(&(&left - &term))),
         })
+    }
+}
+
+impl Report<'_> {
+    /// The cases as a disjunction, after the lines that all of them start with.
+    pub fn alternatives(&self, cases: &[Case]) -> Vec<String> {
+        let mut cases: Vec<Vec<String>> = cases.iter().map(|case| self.case(case)).collect();
+        let Some(first) = cases.first() else { return Vec::new() };
+        let is_common = |&row: &usize| cases.iter().all(|case| case.get(row) == first.get(row));
+        let mut lines = first[..(0..first.len()).take_while(is_common).count()].to_vec();
+        cases.iter_mut().for_each(|case| _ = case.drain(..lines.len()));
+        for (index, case) in cases.into_iter().enumerate() {
+            let marks = [if index == 0 { "either" } else { "or" }].into_iter().chain(std::iter::repeat(""));
+            lines.extend(marks.zip(case).map(|(mark, line)| format!("{mark:<7}{line}")));
+        }
+        lines
+    }
+}
+
+impl Report<'_> {
+    /// The entry points and the private state of a certificate that no formula stands for.
+    pub fn outline(&self) -> String {
+        let entries = self
+            .certificate
+            .tasks()
+            .filter_map(|task| if let Task::Call(gift) = task { Some(self.gift(gift)) } else { None });
+        let parts =
+            self.certificate.cases.iter().filter(|(node, _)| matches!(node, Node::Part(_) | Node::Object(_)));
+        let lines = entries
+            .map(|entry| format!("the adversary can get {entry}"))
+            .chain(parts.flat_map(|(_, cases)| self.alternatives(cases)));
+        format!(
+            "What only the old checker has accepted:\n{}",
+            lines.map(|line| format!("  {line}\n")).collect::<String>()
+        )
     }
 }

@@ -15,6 +15,7 @@ use cerisier_asm::Diagnostic;
 use cerisier_check::Flaw;
 use cerisier_image::{Image, Names, Span, printable};
 
+pub use self::explain::Invariant;
 pub use self::inferred::InferenceReport;
 use self::locator::Locator;
 pub use self::obstacle::stopped;

@@ -46,9 +46,6 @@ impl Report<'_> {
             Failure::Exhausted(Exhausted::Work, costliest) => {
                 return self.overwork(error, clause, *costliest);
             }
-            Failure::Rejected => {
-                return error.at(clause, "").note("the checker did not accept the invariant that was found");
-            }
         };
         let error = match trace.site.and_then(|site| self.blamed(site, trace.jumps.iter().copied())) {
             Some(span) => error.at(span, what).at(clause, "the contract"),

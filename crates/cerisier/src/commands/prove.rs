@@ -9,7 +9,7 @@ use std::time::Duration;
 use cerisier_asm::{Diagnostic, Report};
 use cerisier_check::Finding;
 use cerisier_image::{Image, printable};
-use cerisier_prove::{Inquiry, Verdict, Verdicts, directive};
+use cerisier_prove::{Inquiry, Resistance, Verdict, Verdicts, directive};
 use clap::Args;
 use serde_json::{Value, json};
 
@@ -34,6 +34,14 @@ pub struct Prove {
     /// Also print the invariant that the proof rests on
     #[arg(long)]
     explain: bool,
+
+    /// Write that invariant to this file, whole, as `%hint` lines
+    #[arg(long, value_name = "OUT.s")]
+    hints: Option<PathBuf>,
+
+    /// Run no finder and no search: use only the hints in the source
+    #[arg(long, conflicts_with = "output")]
+    check: bool,
 
     /// Answer `unknown` after this many seconds
     #[arg(long, value_name = "SECS", value_parser = seconds, default_value = "10")]
@@ -61,20 +69,20 @@ pub struct Prove {
 impl Prove {
     pub fn run(self) -> Result {
         let Program { image, inputs, warnings } = self.source.load(&self.file)?;
-        let copy = self.output.as_ref().map(|path| Destination::new(path, &inputs)).transpose()?;
-        let copies_to_stdout = copy.as_ref().is_some_and(Destination::is_stdout);
-        if self.json && copies_to_stdout {
-            return Err(Error::with_help(
-                "`--json` and `-o -` both need standard output",
-                "the JSON has the adversary too",
-            ));
-        }
+        let destination =
+            |path: &Option<PathBuf>| path.as_ref().map(|path| Destination::new(path, &inputs)).transpose();
+        let (copy, proof_file) = (destination(&self.output)?, destination(&self.hints)?);
+        let [copies_to_stdout, hints_to_stdout] =
+            [&copy, &proof_file].map(|it| it.as_ref().is_some_and(Destination::is_stdout));
+        self.check_outputs(copies_to_stdout, hints_to_stdout)?;
         let queries = self.smt.as_deref().map(QueryFolder::new).transpose()?;
         signal::catch();
         let solver = self.solver.as_deref().map(Solver::new).transpose()?;
         let inquiry = Inquiry::default()
             .within(self.time)
             .on_threads(self.jobs.get())
+            .only_checking(self.check)
+            .thorough(self.explain || self.hints.is_some())
             .keeping_queries(queries.is_some());
         let verdicts = match &solver {
             Some(solver) => inquiry.run_refereed(solver.referee(), &image, &signal::has_come)?,
@@ -87,20 +95,59 @@ impl Prove {
         let copied =
             verdicts.finding().zip(copy).map(|(finding, copy)| copy.write(exploit(finding).as_bytes()));
         let kept = queries.map(|folder| folder.write(verdicts.proof().queries()));
+        let hints = proof_file.and_then(|file| Some((file, hints_of(&image, &verdicts)?)));
+        let hinted = hints.map(|(file, text)| file.write(text.as_bytes()));
         let copy_path = self.output.as_deref().filter(|_| matches!(copied, Some(Ok(()))));
         let printed = match self.json {
             true => output::print(format_args!("{:#}\n", json(&image, &verdicts, self.explain))),
-            false if copies_to_stdout && copied.is_some() => Ok(()),
+            false if copies_to_stdout && copied.is_some() || hints_to_stdout => Ok(()),
             false => output::print(text(&image, &verdicts, self.explain, copy_path)),
         };
-        copied.into_iter().chain(kept).collect::<Result<()>>()?;
+        copied.into_iter().chain(kept).chain(hinted).collect::<Result<()>>()?;
         printed?;
+        let lacks_hints = self.hints.is_some()
+            && (0..image.contracts.len()).any(|index| !verdicts.proof().has_hints_for(index));
         Ok(match verdicts.overall() {
-            Verdict::Proved => Exit::Success,
+            Verdict::Proved if !lacks_hints => Exit::Success,
             Verdict::Refuted => Exit::Violated,
-            Verdict::Unknown => Exit::Limit,
+            Verdict::Proved | Verdict::Unknown => Exit::Limit,
         })
     }
+
+    fn check_outputs(&self, copies_to_stdout: bool, hints_to_stdout: bool) -> Result<()> {
+        let (message, help) = match () {
+            _ if self.json && copies_to_stdout => {
+                ("`--json` and `-o -` both need standard output", "the JSON has the adversary too")
+            }
+            _ if hints_to_stdout && (self.json || self.explain) => {
+                ("`--hints -` needs standard output to itself", "give `--hints` a file")
+            }
+            _ if self.hints.is_some() && self.hints == self.output => {
+                ("`--hints` and `-o` name the same file", "give each its own")
+            }
+            _ => return Ok(()),
+        };
+        Err(Error::with_help(message, help))
+    }
+}
+
+/// What `--hints` writes, if anything. It says so if that is no whole proof.
+fn hints_of(image: &Image, verdicts: &Verdicts) -> Option<String> {
+    let (proof, is_refuted) = (verdicts.proof(), verdicts.overall() == Verdict::Refuted);
+    let (hints, mut contracts) = (proof.hints().filter(|_| !is_refuted), 0..image.contracts.len());
+    let warning = match contracts.find(|&index| !proof.has_hints_for(index)) {
+        _ if is_refuted => Some("no hints are written, since a contract is refuted".into()),
+        _ if hints.is_none() => {
+            Some("no hints are written, since the checker has established nothing".into())
+        }
+        missed => missed.map(|index| {
+            format!("the hints are no whole proof: they leave out `{}`", directive(image, index))
+        }),
+    };
+    warning
+        .into_iter()
+        .for_each(|text: String| output::diagnostic(&Diagnostic::warning(text), &image.debug.sources));
+    hints
 }
 
 /// Shows all that is to be said beside the verdicts, but for the warnings that have been `shown`.
@@ -112,7 +159,10 @@ pub fn diagnose(image: &Image, verdicts: &Verdicts, shown: &Report) {
 }
 
 fn text(image: &Image, verdicts: &Verdicts, explains: bool, copy: Option<&Path>) -> String {
-    let row = |index| format!("{:<8}{}\n", verdicts.of(index).name(), directive(image, index));
+    let row = |index| {
+        let mark = if verdicts.resistance(index).is_some() { "  (by the old checker)" } else { "" };
+        format!("{:<8}{}{mark}\n", verdicts.of(index).name(), directive(image, index))
+    };
     let conclusion = match (verdicts.finding(), copy, verdicts.reason()) {
         (Some(_), Some(path), _) => {
             format!("Refuted: the adversary is in {}.\n", printable(&path.to_string_lossy()))
@@ -136,6 +186,8 @@ fn json(image: &Image, verdicts: &Verdicts, explains: bool) -> Value {
         let (at, text) = (place(diagnostic.span()), diagnostic.render(sources, false));
         json!({ "message": diagnostic.message(), "at": at, "text": text })
     };
+    let checker = |resistance: Option<Resistance>| if resistance.is_some() { "old" } else { "formula" };
+    let resistance = (0..image.contracts.len()).find_map(|index| verdicts.resistance(index));
     let mut obstacles = verdicts.obstacles();
     let contracts = image.contracts.iter().enumerate().map(|(index, clause)| {
         json!({
@@ -143,6 +195,8 @@ fn json(image: &Image, verdicts: &Verdicts, explains: bool) -> Value {
             "kind": clause.item.kind(),
             "at": place(clause.span),
             "verdict": verdicts.of(index).name(),
+            "checker": (verdicts.of(index) == Verdict::Proved).then(|| checker(verdicts.resistance(index))),
+            "resistance": verdicts.resistance(index).map(Resistance::name),
             "obstacle": obstacles.remove(&index).map(remark),
         })
     });
@@ -150,6 +204,7 @@ fn json(image: &Image, verdicts: &Verdicts, explains: bool) -> Value {
         "verdict": verdicts.overall().name(),
         "cause": verdicts.cause().map(|cause| cause.name()),
         "contracts": contracts.collect::<Value>(),
+        "checker": (verdicts.overall() == Verdict::Proved).then(|| checker(resistance)),
         "omitted": verdicts.omitted(),
         "flaws": proof.flaws().into_iter().map(remark).collect::<Value>(),
         "failed_hints": proof.failed_hints().into_iter().map(remark).collect::<Value>(),

@@ -42,7 +42,7 @@ pub fn assemble_with(source: &str, defines: &str) -> Image {
 /// The proof, and whether the prover ended by itself.
 pub fn attempt(image: &Image, Effort { questions, without_engine, .. }: Effort) -> (Proof<'_>, bool) {
     let (prover, asked) = (
-        Prover::new(image).without_engine(without_engine).without_formulas(!without_engine),
+        Prover::new(image).without_engine(without_engine).without_templates(!without_engine),
         std::cell::Cell::new(0),
     );
     let proof = prover.prove_until(&|| asked.replace(asked.get() + 1) > questions).unwrap();

@@ -11,7 +11,6 @@ use cerisier_isa::Operator;
 use cerisier_logic::{Place, Start, Subject, Unmodelled};
 
 use super::dead::Coverage;
-use super::explain::titled;
 use super::locator::Locator;
 use super::obstacle::unproved;
 use super::vacuity::{unborn, unused_key};
@@ -84,7 +83,7 @@ impl<'a> InferenceReport<'a> {
     }
 
     fn hint(&self, clause: &Clause<Hint>) -> String {
-        written(self.image, clause.span).unwrap_or_else(|| clause.item.directive(Some(&self.names)))
+        written(self.image, clause.span).unwrap_or_else(|| clause.item.labelled(&self.names))
     }
 
     fn explained(&self, message: Diagnostic, statement: Statement, failure: &Failure) -> Diagnostic {
@@ -184,47 +183,6 @@ impl<'a> InferenceReport<'a> {
             Some(clause) => clause.item.condition(),
             None => image.hints().get(fact - image.contracts.len()).map(|clause| &clause.item.condition),
         }
-    }
-
-    pub fn explanation(&self) -> String {
-        let hints = |is_written: bool| {
-            let hints =
-                self.inference.hints.iter().map(|(index, hint)| (self.image.hints().get(*index), hint));
-            let hints = hints.filter(|(clause, _)| clause.is_some() == is_written);
-            hints
-                .map(|(clause, hint)| clause.map_or_else(|| self.guess(hint), |clause| self.hint(clause)))
-                .collect()
-        };
-        let entries = self.inference.entries.iter().map(|entry| self.place(entry.addr));
-        let closures =
-            self.inference.closures.iter().map(|closure| format!("closures of {} words", closure.size));
-        titled([
-            (
-                "The invariant includes these contracts",
-                self.inference.proved.iter().map(|&index| directive(self.image, index)).collect(),
-            ),
-            ("Entry points that the adversary can get", entries.chain(closures).collect()),
-            ("The hints that the proof needs", hints(true)),
-            ("The routine facts that it needs", hints(false)),
-        ])
-    }
-
-    /// A guess has no source, so the addresses that it reads are named beside it.
-    fn guess(&self, hint: &Hint) -> String {
-        let cells = hint.condition.terms().windows(2).filter_map(|pair| match pair {
-            [Term::Word(word), Term::Mem] => word.as_int()?.to_u32(),
-            _ => None,
-        });
-        let mut addrs: Vec<u32> = hint.at.into_iter().chain(cells).collect();
-        addrs.sort_unstable();
-        addrs.dedup();
-        let names = addrs.into_iter().map(|addr| (addr, self.names.location(addr).to_string()));
-        let names: Vec<_> = names
-            .filter(|(addr, name)| addr.to_string() != *name)
-            .map(|(addr, name)| format!("{addr} is {name}"))
-            .collect();
-        let comment = if names.is_empty() { String::new() } else { format!("  ; {}", names.join(", ")) };
-        hint.directive(Some(&self.names)) + &comment
     }
 
     /// For a proved contract that is never judged.
