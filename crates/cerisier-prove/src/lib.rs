@@ -1,7 +1,7 @@
 //! Proves that a program keeps its contracts against every adversary, in runs of any length, or else refutes one.
 //!
-//! A *finder* computes the paper's logical relation as a fixed point, and a small *checker* confirms that the result
-//! is inductive. Both run trusted code on one symbolic *engine*. `docs/proofs.md` states the claim.
+//! *Finders* offer an invariant in the language of hints, and a small *checker* says what follows from it.
+//! `docs/proofs.md` states the claim.
 //!
 //! [`Prover`] only proves. An [`Inquiry`] runs it beside the search for an attack, and gives the [`Verdicts`].
 //!
@@ -20,30 +20,21 @@
 //! assert!(Prover::new(&image).prove().unwrap().is_complete());
 //! ```
 
-mod behaviour;
-mod certificate;
-mod check;
-mod claim;
 mod engine;
-mod fault;
-mod find;
 mod inquiry;
 mod leads;
 mod proof;
 mod prover;
 mod report;
-mod resistance;
 mod schedule;
-mod translate;
 mod verdicts;
-mod word;
 
 #[cfg(feature = "faults")]
 #[doc(hidden)]
-pub use fault::Fault;
+pub use engine::fault::Fault;
+pub use engine::resistance::Resistance;
 pub use inquiry::{Inquiry, InquiryError};
 pub use proof::Proof;
 pub use prover::Prover;
 pub use report::directive;
-pub use resistance::Resistance;
 pub use verdicts::{Cause, Verdict, Verdicts};

@@ -8,12 +8,12 @@ use cerisier_check::Flaw;
 use cerisier_image::Image;
 use cerisier_infer::{Failure as Inferred, Inference, Plan, is_from_library};
 
-use crate::behaviour::Behaviour;
-use crate::certificate::Certificate;
-use crate::claim::Breach;
-use crate::find::Failure;
+use crate::engine::behaviour::Behaviour;
+use crate::engine::certificate::Certificate;
+use crate::engine::claim::Breach;
+use crate::engine::find::Failure;
+use crate::engine::resistance::Resistance;
 use crate::report::{self, InferenceReport, Invariant, Report};
-use crate::resistance::Resistance;
 
 /// What was proved, and what stood in the way of the rest.
 pub struct Proof<'a> {

@@ -14,12 +14,12 @@ use cerisier_infer::{
     Failure as Inferred, Guessing, Inference, Inferring, Offer, Plan, Settings, is_directed, is_from_library,
 };
 
-use crate::check::review;
-use crate::engine::{Engine, Exhausted, Fuel, unmodelled};
-use crate::find::{Attempt, Failure, Strategy, find, find_facts};
+use crate::engine::find::{Attempt, Failure, Strategy, find, find_facts};
+use crate::engine::resistance::{Resistance, resistance};
+use crate::engine::review::review;
+use crate::engine::run::{Engine, Exhausted, Fuel, unmodelled};
+use crate::engine::translate::{Translation, translate};
 use crate::proof::Results;
-use crate::resistance::{Resistance, resistance};
-use crate::translate::{Translation, translate};
 
 /// The engine asks whether to stop at even steps of its work. It is quick where it succeeds, so it has this many
 /// questions to itself. After that it takes turns with the templates.

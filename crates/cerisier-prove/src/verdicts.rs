@@ -7,11 +7,11 @@ use cerisier_asm::Diagnostic;
 use cerisier_check::{Finding, Summary, Unfit};
 use cerisier_infer::{Failure as Inferred, is_directed};
 
-use crate::engine::Exhausted;
-use crate::find::Failure;
+use crate::engine::find::Failure;
+use crate::engine::resistance::Resistance;
+use crate::engine::run::Exhausted;
 use crate::proof::Proof;
 use crate::report::stopped;
-use crate::resistance::Resistance;
 
 /// The most messages of one kind.
 const MAX_SHOWN: usize = 100;

@@ -46,7 +46,8 @@ pub fn opened<'t>(binder: Term<'t>) -> (&'t [Term<'t>], Term<'t>) {
 fn pattern<'t>(binder: Term<'t>) -> Pattern<'t> {
     let (variables, body) = opened(binder);
     if let Node::Forall(..) = binder.node()
- && let Some(guard) = guard(variables, body) {
+        && let Some(guard) = guard(variables, body)
+    {
         let line = Line { weight: Int::ONE, rest: binder.terms().int(0) };
         return Pattern { arguments: vec![(line, vec![guard])], ..Pattern::default() };
     }

@@ -6,8 +6,8 @@ use cerisier_arith::{Atom, Facts, Linear, Number, Relation, Var, int};
 use cerisier_isa::{Perm, Reg};
 
 use super::Report;
-use crate::certificate::{Case, Fact, Loc, Node, Task};
-use crate::word::{Block, Cap, Fill, Origin, Word};
+use crate::engine::certificate::{Case, Fact, Loc, Node, Task};
+use crate::engine::word::{Block, Cap, Fill, Origin, Word};
 
 struct Printer<'a> {
     report: &'a Report<'a>,

@@ -19,8 +19,8 @@ pub use self::explain::Invariant;
 pub use self::inferred::InferenceReport;
 use self::locator::Locator;
 pub use self::obstacle::stopped;
-use crate::certificate::{Certificate, Gift, Power, Task};
-use crate::word::Owner;
+use crate::engine::certificate::{Certificate, Gift, Power, Task};
+use crate::engine::word::Owner;
 
 pub struct Report<'a> {
     locator: Locator<'a>,

@@ -5,10 +5,10 @@ use cerisier_image::{Image, Span};
 use cerisier_isa::Reg;
 
 use super::{Report, directive};
-use crate::certificate::{Case, Gift, Task};
-use crate::claim::{Breach, Impasse, Trace, Vague};
-use crate::engine::Exhausted;
-use crate::find::Failure;
+use crate::engine::certificate::{Case, Gift, Task};
+use crate::engine::claim::{Breach, Impasse, Trace, Vague};
+use crate::engine::find::Failure;
+use crate::engine::run::Exhausted;
 
 const MAX_BRANCHES: usize = 8;
 const MAX_KNOWN_LINES: usize = 12;
@@ -27,7 +27,7 @@ impl Report<'_> {
         let error = unproved(self.image, contract);
         let clause = self.image.contracts[contract].span;
         let (what, trace) = match failure {
-            Failure::Broken { breach: Breach::Stranger, .. } => {
+            Failure::Broken { breach: Breach::Unfollowed, .. } => {
                 return error
                     .at(clause, "")
                     .note("its identity is of no enclave in the program that has one instance at most");
@@ -84,7 +84,7 @@ impl Report<'_> {
 
     fn breach(&self, breach: &Breach) -> String {
         match breach {
-            Breach::False(None) | Breach::Stranger => "it may be false here".into(),
+            Breach::False(None) | Breach::Unfollowed => "it may be false here".into(),
             Breach::False(Some(Vague::Shared(addr))) => {
                 format!("it reads {}, which the adversary may write", self.names.cell(*addr))
             }

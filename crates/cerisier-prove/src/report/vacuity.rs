@@ -6,8 +6,8 @@ use cerisier_image::{Contract, Identity, KeyUse};
 use super::Report;
 use super::dead::Coverage;
 use super::locator::Locator;
-use crate::behaviour::Behaviour;
-use crate::certificate::{Gift, Loc, Power, Task};
+use crate::engine::behaviour::Behaviour;
+use crate::engine::certificate::{Gift, Loc, Power, Task};
 
 pub fn unborn(enclave: &str) -> Diagnostic {
     Diagnostic::warning(format!("the enclave {enclave} is never initialised"))
