@@ -132,6 +132,11 @@ fn prover() {
     };
     for (name, source) in systems::sound_programs().into_iter().take(3) {
         row(&format!("`prove {name}.s`"), in_lua_steps(1e6, || seconds(&source)), "million Lua steps");
+        std::fs::write("proved.s", &source).unwrap();
+        cerisier("prove proved.s --hints hints.s");
+        std::fs::write("checked.s", "%include \"proved.s\"\n%include \"hints.s\"\n").unwrap();
+        let checking = in_lua_steps(1e6, || cerisier("prove checked.s --check").seconds);
+        row(&format!("`prove --check` of {name}.s"), checking, "million Lua steps");
         let source = systems::only_invariant(&source);
         row(
             &format!("`prove {name}.s`, only its invariant"),

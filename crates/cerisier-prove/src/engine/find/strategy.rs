@@ -23,7 +23,7 @@ pub struct Strategy {
     pub explains: bool,
 }
 
-/// Without its arenas, a real heap never comes to a fixed point, so such a try is kept short.
+/// The fuel for a try that succeeds soon or never. Without its arenas, a real heap never comes to a fixed point.
 const SHORT: u64 = 400_000;
 
 const QUICK: Strategy = Strategy {
@@ -39,11 +39,17 @@ const QUICK: Strategy = Strategy {
     explains: false,
 };
 
-const FLAT: Strategy =
-    Strategy { effort: Effort { places_blocks: false, ..QUICK.effort }, fuel: SHORT, ..QUICK };
+/// It keeps few cases apart, and so gives the shortest formulas. Most programs need no more.
+const PLAIN: Strategy = Strategy {
+    effort: Effort { places_blocks: false, ..QUICK.effort },
+    records_gifts: true,
+    values: 1,
+    fuel: SHORT,
+    ..QUICK
+};
 
 const THOROUGH: Strategy = Strategy {
-    effort: Effort { laps: 70, steps: 500_000, places_blocks: true },
+    effort: Effort { laps: 70, steps: 500_000, ..QUICK.effort },
     cells: 64,
     records_gifts: true,
     is_last_resort: true,
@@ -55,12 +61,12 @@ const THOROUGH: Strategy = Strategy {
 
 impl Strategy {
     /// For facts that only help a proof along.
-    pub const FOR_FACTS: Strategy = Strategy { records_gifts: true, values: 6, fuel: 1_500_000, ..QUICK };
+    pub const FOR_FACTS: Strategy = Strategy { values: 6, fuel: 1_500_000, ..PLAIN };
     /// How many of the ladder a hurried proof tries.
-    pub const QUICK_RUNGS: usize = 4;
-    pub const LADDER: [Strategy; 7] = [
-        Strategy { records_gifts: true, values: 1, ..FLAT },
-        Strategy { records_gifts: true, values: 6, ..FLAT },
+    pub const QUICK_RUNGS: usize = 3;
+    /// But for the first, each is the only one to prove some of the mutants or generated programs.
+    pub const LADDER: [Strategy; 6] = [
+        PLAIN,
         QUICK,
         Strategy { records_gifts: true, values: 6, explains: true, ..QUICK },
         Strategy { records_gifts: true, has_arenas: false, fuel: SHORT, ..QUICK },

@@ -23,7 +23,7 @@ fn passes(image: &Image, certificate: &Certificate) -> bool {
 }
 
 fn certificate(image: &Image) -> Certificate {
-    let found = find(image, &Strategy::LADDER[3], &[0].into(), &unlimited()).certificate;
+    let found = find(image, &Strategy::LADDER[2], &[0].into(), &unlimited()).certificate;
     assert!(found.contracts.contains(&0) && passes(image, &found));
     found
 }
@@ -93,7 +93,7 @@ fn address(image: &Image, label: &str) -> u32 {
 
 /// `certificate`, standing for the first contract of `image`, which the finder cannot prove.
 fn forged(image: &Image, certificate: Certificate) -> Certificate {
-    assert!(!find(image, &Strategy::LADDER[3], &[0].into(), &unlimited()).certificate.contracts.contains(&0));
+    assert!(!find(image, &Strategy::LADDER[2], &[0].into(), &unlimited()).certificate.contracts.contains(&0));
     Certificate { contracts: [0].into(), ..certificate }
 }
 
@@ -137,7 +137,7 @@ fn an_enclave_cannot_be_put_out_of_the_adversarys_reach() {
          flag: (RW, data, adversary, data)\n data: #0",
     );
     let mut wrong =
-        forged(&flawed, find(&flawed, &Strategy::LADDER[3], &[0].into(), &unlimited()).certificate);
+        forged(&flawed, find(&flawed, &Strategy::LADDER[2], &[0].into(), &unlimited()).certificate);
     let end = address(&flawed, "end");
     let value = flawed.identity(end - 1..end).unwrap();
     for range in [0..1, end - 1..end] {
