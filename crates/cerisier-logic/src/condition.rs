@@ -16,6 +16,9 @@ use crate::word::{Word, machine_int};
 
 const _: () = assert!(Condition::MAX_DEPTH <= MAX_DEPTH);
 
+/// Sealed words are taken one by one, so nested quantifiers multiply. This is the most for one condition in one state.
+const MAX_MEMBERS: usize = 1 << 15;
+
 /// Why a condition has no meaning here. It is then never proved, and never assumed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Unmodelled {
@@ -27,6 +30,8 @@ pub enum Unmodelled {
     Identity,
     /// It has a form that the checker does not know, or not in that place.
     Form,
+    /// Its nested quantifiers run over too many sealed words.
+    Size,
 }
 
 /// A condition as a tree.
@@ -79,6 +84,7 @@ struct Meaning<'a, 't> {
     variables: RefCell<Vec<Word<'t>>>,
     reads: RefCell<Reads>,
     unmodelled: Cell<Option<Unmodelled>>,
+    members: Cell<usize>,
 }
 
 impl Expression {
@@ -136,6 +142,7 @@ impl<'a, 't> Meaning<'a, 't> {
             variables: variables.to_vec().into(),
             reads: RefCell::default(),
             unmodelled: Cell::default(),
+            members: Cell::default(),
         }
     }
 
@@ -282,6 +289,15 @@ impl<'a, 't> Meaning<'a, 't> {
         Value::int(from.is_int() & to.is_int() & are_ints, total)
     }
 
+    /// That `body` holds of what `word` seals, if it has this `otype`.
+    fn of_member(&self, word: Word<'t>, otype: Term<'t>, body: &Expression) -> Term<'t> {
+        if self.members.replace(self.members.get() + 1) >= MAX_MEMBERS {
+            self.unmodelled.set(Some(Unmodelled::Size));
+            return self.terms.truth(false);
+        }
+        word.otype.equals(otype).implies(self.with(word.contents(), || self.truth(body).holds))
+    }
+
     fn forall_sealed(&self, set: SealedSet, of: Value<'t>, body: &Expression) -> Value<'t> {
         let (may_have_members, otype) = match set {
             SealedSet::OType => (self.terms.truth(true), of.word.addr),
@@ -290,9 +306,7 @@ impl<'a, 't> Meaning<'a, 't> {
                 (enclave.exists, enclave.index.times(2) + u32::from(set == SealedSet::Signed))
             }
         };
-        let holds = |word: Word<'t>| {
-            word.otype.equals(otype).implies(self.with(word.contents(), || self.truth(body).holds))
-        };
+        let holds = |word| self.of_member(word, otype, body);
         Value::test(
             of.is_int(),
             may_have_members.implies(self.history().sealed.every(self.terms, self.level(), holds)),
@@ -300,9 +314,7 @@ impl<'a, 't> Meaning<'a, 't> {
     }
 
     fn forall_tokens(&self, otype: Value<'t>, body: &Expression) -> Value<'t> {
-        let holds = |word: Word<'t>| {
-            word.otype.equals(otype.word.addr).implies(self.with(word.contents(), || self.truth(body).holds))
-        };
+        let holds = |word| self.of_member(word, otype.word.addr, body);
         Value::test(otype.is_int(), self.history().ghost.every_token(self.level(), holds))
     }
 

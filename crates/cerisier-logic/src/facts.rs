@@ -8,6 +8,7 @@ use cerisier_smt::Term;
 use rustc_hash::FxHashMap;
 
 use crate::condition::{Expression, Reads, Scene, Unmodelled};
+use crate::ghost::Owner;
 use crate::memory::Changes;
 use crate::program::Program;
 use crate::quantifier::Level;
@@ -94,11 +95,15 @@ impl Fact {
             // The checker does not follow a safe `pc`. So that must not reach the address, unless it is untrusted there.
             Fact::At(addr, condition) => {
                 condition.holds(Scene { has_registers: true, ..scene })?;
-                let is_untrusted = program.region.contains(addr) && !program.has_strangers;
+                // Code in the region is trusted only in a trusted enclave, and the code of a known one is never shared.
+                let is_untrusted_if_shared = program.region.contains(addr) && !program.has_strangers;
                 let addr = terms.int(*addr);
-                match ((program.is_constant(addr) & !program.is_runnable(addr)) | is_untrusted).is_true() {
+                let is_untrusted = state.ghost.is_owned(addr, Owner::Shared) & is_untrusted_if_shared;
+                match ((program.is_constant(addr) | is_untrusted_if_shared) & !program.is_runnable(addr))
+                    .is_true()
+                {
                     true => Ok((terms.truth(true), Reads::default())),
-                    false => of_history(!state.ghost.may_run(addr)),
+                    false => of_history(!state.ghost.may_run(addr) | is_untrusted),
                 }
             }
         }

@@ -181,6 +181,11 @@ impl<'t> Ghost<'t> {
         self.powers.entries.at([cap.base, cap.end, cap.addr])
     }
 
+    /// How many sweeps lie on the way here.
+    pub fn sweeps(&self) -> usize {
+        self.claims.len()
+    }
+
     /// That a sweep has taken some of the range of `word` from the adversary.
     pub(crate) fn is_disturbed(&self, word: Word<'t>) -> Term<'t> {
         self.program.terms.any(self.claims.iter().map(|&(when, [base, end])| when & word.overlaps(base, end)))
@@ -241,6 +246,7 @@ impl<'t> Ghost<'t> {
         let readers = with(&|word| word.read & !word.write & (!word.execute | program.has_runnable()));
         self.visible = widened(&self.visible, yes, readers, &anywhere);
         // A right to execute counts as one to write, since `einit` writes through it, but for where it is known not to.
+        let before = self.clone();
         let owners = widened(&self.owners, shared, with(&|word| word.has_perm(Perm::RX)), &is_exposed);
         self.owners = widened(&owners, shared, with(&|word| word.read & word.write), &anywhere);
 
@@ -250,10 +256,15 @@ impl<'t> Ghost<'t> {
         if sentries.is_empty() && sealers.is_empty() && openers.is_empty() {
             return;
         }
+        let entries = with_entries(&program, old.entries.clone(), &sentries);
+        // The adversary's own sentries and the formula's entries may have the size of a closure, and need not become one.
+        let is_new = |word: Word<'t>| {
+            !before.is_owned(word.base, Owner::Shared) & !entries.at([word.base, word.end, word.addr])
+        };
         let closures = program.closures.iter().zip(&old.closures).map(|(closure, given)| {
             let made: Vec<_> = sentries
                 .iter()
-                .map(|gift| (gift.when & fits(gift.word, closure.size), gift.word.base))
+                .map(|gift| (gift.when & fits(gift.word, closure.size) & is_new(gift.word), gift.word.base))
                 .collect();
             given.with(yes, move |x| terms.any(made.iter().map(|&(when, base)| when & x.equals(base))))
         });
@@ -261,7 +272,7 @@ impl<'t> Ghost<'t> {
             seals: widened(&old.seals, yes, sealers, &is_used),
             opens: widened(&old.opens, yes, openers, &is_used),
             closures: closures.collect(),
-            entries: with_entries(&program, old.entries.clone(), &sentries),
+            entries,
         });
     }
 }

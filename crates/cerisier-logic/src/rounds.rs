@@ -1,6 +1,6 @@
 //! One round of a loop that stands for all: forget what it may change, and show on the way back that it changed no more.
 
-use cerisier_isa::Reg;
+use cerisier_isa::{Instr, Reg};
 use cerisier_smt::{Sort, Term};
 
 use crate::formula::{Extent, Frame, Stop};
@@ -14,6 +14,8 @@ use crate::word::Word;
 
 pub struct Round<'t> {
     pub stop: Stop,
+    /// What it runs first.
+    pub instr: Option<Instr>,
     /// The index of the site of its head.
     pub site: usize,
     /// The state from which it starts.
@@ -25,7 +27,13 @@ pub struct Round<'t> {
 
 impl<'t> Round<'t> {
     /// The round that starts from any state that differs from `first` only within `frame`, and what is true of that.
-    pub fn new(stop: Stop, site: usize, frame: Frame, first: &State<'t>) -> (Round<'t>, Vec<Term<'t>>) {
+    pub fn new(
+        stop: Stop,
+        instr: Option<Instr>,
+        site: usize,
+        frame: Frame,
+        first: &State<'t>,
+    ) -> (Round<'t>, Vec<Term<'t>>) {
         let (program, terms) = (first.ghost.program.clone(), first.program().terms);
         let (mut head, mut truths) = (first.clone(), Vec::new());
         for (reg, changes) in
@@ -61,7 +69,7 @@ impl<'t> Round<'t> {
         if frame.objects {
             head.ghost.objects = Objects::fresh(terms);
         }
-        (Round { stop, site, head, frame, may_store }, truths)
+        (Round { stop, instr, site, head, frame, may_store }, truths)
     }
 
     /// Whether its head takes all that it seals to be given away at once, since nobody could list those words later.

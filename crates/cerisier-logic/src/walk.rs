@@ -157,6 +157,8 @@ impl<'a, 't> Walk<'a, 't> {
         };
         let mut sayings = said(&path.state);
         if let Some(round) = path.rounds.iter().find(|round| round.stop == stop) {
+            // The round stands for the next one only if that starts with the same instruction.
+            let is_fetched = is_fetched & (instr == round.instr);
             let duties = [(Duty::Fetch, is_fetched), (Duty::Frame, round.is_repeated_by(&path.state))];
             self.task.require((Moment::Lap(round.site), place, &path.state), duties, sayings);
             return Ok(());
@@ -168,7 +170,8 @@ impl<'a, 't> Walk<'a, 't> {
         );
         path.state = path.state.only_if(is_fetched);
         if let Some(frame) = self.guide.frame(&stop, &path.state) {
-            let (round, truths) = Round::new(stop.clone(), self.task.sites.len(), frame, &path.state);
+            let (round, truths) =
+                Round::new(stop.clone(), instr.clone(), self.task.sites.len(), frame, &path.state);
             let first = std::mem::replace(&mut path.state, round.head.clone());
             truths.into_iter().for_each(|truth| self.task.assume(&path.state, None, truth));
             if !path.state.memory.is_same(&first.memory) || path.state.has_sealed_since(&first) {

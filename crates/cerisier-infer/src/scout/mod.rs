@@ -31,6 +31,8 @@ use crate::work::{Exhausted, Work};
 
 /// The most steps in one task, which bounds the depth of its terms.
 pub const MAX_STEPS: usize = 200_000;
+/// The most sweeps on one path. Their cost in memory is quadratic, and no count of terms shows it.
+const MAX_SWEEPS: usize = 512;
 const WORK_PER_STEP: u64 = 100;
 
 /// A task, with what was seen on the way.
@@ -111,7 +113,8 @@ pub fn explore<'t>(
 impl<'t> Guide<'t> for Scout<'_, 't> {
     fn stops(&mut self, step: Option<Taken<'_, 't>>, state: &State<'t>) -> Result<Vec<Stop>, Abandoned> {
         let paid = self.work.spend_on(state.program().terms, WORK_PER_STEP);
-        self.exhausted = paid.err().or((self.notes.events.len() >= MAX_STEPS).then_some(Exhausted::Work));
+        let is_too_long = self.notes.events.len() >= MAX_STEPS || state.ghost().sweeps() > MAX_SWEEPS;
+        self.exhausted = paid.err().or(is_too_long.then_some(Exhausted::Work));
         if self.is_stale || self.exhausted.is_some() {
             return Err(Abandoned);
         }

@@ -247,5 +247,6 @@ fn unmodelled(form: Unmodelled) -> &'static str {
         }
         Unmodelled::Identity => "it names an identity that is of none of the program's own enclaves",
         Unmodelled::Form => "it has a form that the prover does not model",
+        Unmodelled::Size => "its nested quantifiers run over too many sealed words",
     }
 }
