@@ -228,7 +228,8 @@ impl<'a, 't> Houdini<'a, 't> {
             let decision = session.decide(&claims, &self.alive, limit)?;
             self.has_been_hasty |= session.is_unsure;
             let (failed, has_model): (Vec<_>, _) = match decision {
-                Decision::Proved(proof, facts) => {
+                Decision::Proved(proof) => {
+                    let (proof, facts) = session.trimmed(proof, &claims, &self.wanted)?;
                     self.record(Shown { proof, facts, goals: batch });
                     return Ok(true);
                 }

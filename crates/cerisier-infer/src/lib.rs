@@ -1,16 +1,18 @@
-//! Finds an invariant from a program's hints and from templates, and has the checker in `cerisier-logic` judge it.
+//! Finds an invariant from a program's hints, from what is offered and from templates, and has the checker in `cerisier-logic` judge it.
 //! It serves the other crates of `cerisier`, and is no stable interface.
 //!
-//! Nothing here is trusted, but for `judged` in `inference.rs`, which passes on the checker's answer.
+//! Nothing here is trusted, but for `judged.rs`, which passes on the checker's answer.
 //!
 //! | Layer | Does |
 //! | --- | --- |
 //! | `work` | Counts the work |
+//! | `expr`, `plan` | Write conditions; read and write directions |
 //! | `scout` | Guides the checker through trusted code, and surveys it |
 //! | `candidates` | Guesses the routine facts |
 //! | `decide` | Picks the lemmas for one question |
 //! | `houdini` | Drops facts until the rest prove each other |
 //! | `corrections`, `counterexample`, `failures`, `activity` | Say why a goal fails, and whether a proof is empty |
+//! | `judged` | Asks the checker what the proofs establish |
 //! | `inference` | Runs those in turn |
 //!
 //! Each uses only those above it in this table.
@@ -24,6 +26,7 @@ pub mod expr;
 mod failures;
 mod houdini;
 mod inference;
+mod judged;
 mod plan;
 mod scout;
 mod work;

@@ -17,8 +17,9 @@ use cerisier_infer::Referee;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use crate::leads::Leads;
-use crate::proof::{Proof, Results};
+use crate::proof::Proof;
 use crate::prover::Prover;
+use crate::results::Results;
 use crate::verdicts::{Cause, Verdicts};
 
 /// How often the caller's thread looks at the clock.

@@ -26,6 +26,7 @@ mod leads;
 mod proof;
 mod prover;
 mod report;
+mod results;
 mod schedule;
 mod verdicts;
 

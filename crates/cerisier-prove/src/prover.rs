@@ -5,7 +5,8 @@ use cerisier_emu::Limits;
 use cerisier_image::Image;
 use cerisier_infer::Settings;
 
-use crate::proof::{Proof, Results};
+use crate::proof::Proof;
+use crate::results::Results;
 use crate::schedule::{Finders, Schedule};
 
 /// The settings for a proof.

@@ -10,16 +10,15 @@ use std::sync::Arc;
 
 use cerisier_arith::Transcript;
 use cerisier_image::Image;
-use cerisier_infer::{
-    Failure as Inferred, Guessing, Inference, Inferring, Offer, Plan, Settings, is_directed, is_from_library,
-};
+use cerisier_infer::{Guessing, Inference, Inferring, Offer, Plan, Settings, is_directed, is_from_library};
 
+use crate::engine::certificate::Certificate;
 use crate::engine::find::{Attempt, Failure, Strategy, find, find_facts};
 use crate::engine::resistance::{Resistance, resistance};
 use crate::engine::review::review;
 use crate::engine::run::{Engine, Exhausted, Fuel, unmodelled};
 use crate::engine::translate::{Translation, translate};
-use crate::proof::Results;
+use crate::results::Results;
 
 /// The engine asks whether to stop at even steps of its work. It is quick where it succeeds, so it has this many
 /// questions to itself. After that it takes turns with the templates.
@@ -175,51 +174,20 @@ impl<'a> Schedule<'a> {
         strategy: &Strategy,
     ) {
         let certificate = Arc::new(certificate);
-        if !wanted.is_disjoint(&certificate.contracts) {
-            let fuel = &Fuel::new(strategy.fuel, self.should_stop);
-            let transcript =
-                (self.settings.keeps_queries || self.settings.referee.is_some()).then(Transcript::default);
-            let engine =
-                Engine { image: self.image, certificate: &certificate, fuel, transcript: transcript.clone() };
-            let reviewed = review(&engine);
-            drop(engine);
-            match reviewed {
-                Ok(behaviour) => {
-                    let queries: Vec<_> = transcript.into_iter().flat_map(Transcript::into_scripts).collect();
-                    let translation = translate(self.image, &certificate, &behaviour);
-                    let kind = resistance(self.image, &certificate, &behaviour, &translation);
-                    let is_upheld = || {
-                        self.settings
-                            .referee
-                            .is_none_or(|referee| referee(&queries) == vec![true; queries.len()])
-                    };
-                    self.offer(translation);
-                    let mut results = self.results.borrow_mut();
-                    let is_hard = |contract| {
-                        let failure = results.inferences.last().and_then(|last| last.failures.get(contract));
-                        matches!(failure, Some(Inferred::Exhausted(..)))
-                            || results.inferences.last().is_some_and(|last| last.has_given_up)
-                    };
-                    let open: Vec<_> =
-                        certificate.contracts.iter().filter(|&&contract| !results.proves(contract)).collect();
-                    let kind =
-                        kind.or(open.iter().any(|contract| is_hard(*contract)).then_some(Resistance::Size));
-                    if let Some(kind) =
-                        kind.filter(|_| !open.is_empty() && behaviour.is_inductive && is_upheld())
-                    {
-                        results.queries.extend(queries);
-                        results.unchecked.push((certificate.clone(), kind));
-                    }
-                    results.certificates.push((certificate.clone(), behaviour));
-                }
-                Err(cause) => {
-                    failures.extend(certificate.contracts.iter().map(|&index| (index, cause.into())))
-                }
-            }
+        if !wanted.is_disjoint(&certificate.contracts)
+            && let Err(cause) = self.submit(&certificate, &Fuel::new(strategy.fuel, self.should_stop))
+        {
+            failures.extend(certificate.contracts.iter().map(|&index| (index, cause.into())));
         }
         let mut results = self.results.borrow_mut();
         for (index, failure) in failures {
             results.is_cut_short |= matches!(failure, Failure::Exhausted(Exhausted::Stopped, _));
+            // A later try has more fuel, so this says nothing of what the prover can do.
+            if strategy.is_short()
+                && matches!(failure, Failure::Exhausted(cause, _) if cause != Exhausted::Stopped)
+            {
+                continue;
+            }
             let is_faithful = strategy.has_arenas && strategy.has_allocators;
             let is_clearer = |(earlier, _): &(Failure, _)| {
                 failure.is_breach() && (strategy.explains || (is_faithful && !earlier.is_breach()))
@@ -231,6 +199,37 @@ impl<'a> Schedule<'a> {
         (self.progress)(&results);
     }
 
+    /// Offers a certificate to the checker, and else perhaps takes the old checker's word for it.
+    fn submit(&self, certificate: &Arc<Certificate>, fuel: &Fuel) -> Result<(), Exhausted> {
+        let Settings { keeps_queries, referee, .. } = self.settings;
+        let transcript = (keeps_queries || referee.is_some()).then(Transcript::default);
+        let behaviour =
+            review(&Engine { image: self.image, certificate, fuel, transcript: transcript.clone() })?;
+        let translation = translate(self.image, certificate, &behaviour);
+        let kind = resistance(self.image, certificate, &behaviour, &translation);
+        self.offer(translation);
+
+        let mut results = self.results.borrow_mut();
+        let is_too_large =
+            results.inferences.last().is_some_and(|last| last.is_cut_short || last.has_given_up);
+        let is_needed = certificate.contracts.iter().any(|&contract| !results.proves(contract));
+        if let Some(kind) = kind
+            .into_iter()
+            .chain(is_too_large.then_some(Resistance::Size))
+            .min()
+            .filter(|_| is_needed && behaviour.is_inductive)
+        {
+            let queries: Vec<_> = transcript.into_iter().flat_map(Transcript::into_scripts).collect();
+            if referee.is_none_or(|referee| referee(&queries) == vec![true; queries.len()]) {
+                results.queries.extend(queries);
+                results.unchecked.push((certificate.clone(), kind));
+            }
+        }
+        results.certificates.push((certificate.clone(), behaviour));
+        Ok(())
+    }
+
+    /// The same offer is not made twice in a row.
     fn offer(&self, translation: Translation) {
         let Translation { plan, facts, .. } = translation.clone();
         if self

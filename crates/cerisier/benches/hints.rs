@@ -1,4 +1,4 @@
-//! Runs the checker for formulas and the search on mutants of the hinted examples, most with a changed hint. It fails if a
+//! Runs the prover and the search on mutants of the hinted examples, most with a changed hint. It fails if a
 //! contract is both proved and broken, or a hint is broken and not reported.
 
 #[path = "../tests/common/fate.rs"]

@@ -1,5 +1,5 @@
 //! Runs the prover and the search on many mutants, and fails if one is both proved and broken.
-//! With `--without-engine`, the checker for formulas works alone.
+//! With `--without-engine`, the templates are the only finder, and else the engine is.
 
 #[path = "../tests/common/fate.rs"]
 mod fate;

@@ -61,7 +61,7 @@ fn main() {
         if !wanted.is_empty() && !wanted.iter().any(|word| name.contains(word)) {
             continue;
         }
-        for (prover, without_engine) in [("whole", false), ("formulas alone", true)] {
+        for (prover, without_engine) in [("whole", false), ("templates alone", true)] {
             let [small, large] = sizes.map(|size| measure(&source(size), without_engine));
             let [smaller, larger] = [small, large].map(|(seconds, is_proved)| {
                 format!("{seconds:.3} s{}", if is_proved { "" } else { ", not proved" })

@@ -115,3 +115,18 @@ fn the_tables_are_whole() {
         );
     }
 }
+
+#[test]
+fn the_trusted_crates_depend_on_no_finder() {
+    let trusted = ["cerisier-logic", "cerisier-smt", "cerisier-image", "cerisier-isa"];
+    for name in trusted {
+        let manifest = Folder::project("crates").text(&format!("{name}/Cargo.toml"));
+        let dependencies = manifest.split("\n[").find(|table| table.starts_with("dependencies]")).unwrap();
+        for dependency in dependencies.lines().filter_map(|line| line.strip_suffix(".workspace = true")) {
+            assert!(
+                !dependency.starts_with("cerisier") || trusted.contains(&dependency),
+                "{name} uses {dependency}"
+            );
+        }
+    }
+}

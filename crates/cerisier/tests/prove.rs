@@ -49,7 +49,16 @@ fn the_case_studies_need_only_their_invariant_and_no_symbols() {
 
 #[test]
 fn sixteen_enclaves_are_proved() {
-    assert_eq!(with(counting_enclaves(16)).run(PROVE).exits(0).stderr, "");
+    let json = with(counting_enclaves(16)).run(&format!("{PROVE} --json")).exits(0).json();
+    // Their formula is beyond the checker's limit of work, and nothing else calls for a warning.
+    assert_eq!(json["contracts"][0]["resistance"], "size");
+    let mut warnings = json["warnings"].as_array().unwrap().iter();
+    assert!(warnings.all(|warning| warning["message"].to_string().contains("rests on the old checker")));
+}
+
+#[test]
+fn four_enclaves_are_proved_by_a_formula() {
+    assert_eq!(with(counting_enclaves(4)).run(PROVE).exits(0).stderr, "");
 }
 
 #[test]

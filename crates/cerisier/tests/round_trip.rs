@@ -6,7 +6,7 @@ use cerisier_image::Image;
 use cerisier_prove::Prover;
 use common::fate::{assemble, is_broken};
 use common::flawed::FLAWED;
-use common::systems::{System, hinted_systems, systems};
+use common::systems::{System, counting_enclaves, hinted_systems, systems};
 use common::{CASE_STUDIES, Folder, edit, example};
 
 /// The hints for `source`, once they are seen to prove it alone.
@@ -106,7 +106,7 @@ fn a_proof_is_written_kept_and_checked() {
     assert!(bare.stdout.contains("no whole proof to check"), "{}", bare.stdout);
     let hints = folder.text("hints.s");
     let weaker: String =
-        hints.lines().filter(|line| !line.contains("private(")).flat_map(|line| [line, "\n"]).collect();
+        hints.lines().filter(|line| !line.ends_with("== 5")).flat_map(|line| [line, "\n"]).collect();
     folder.write("hints.s", weaker);
     folder.run("prove proof.s --check").exits(3).says("a counterexample to induction");
     // Without `--check`, the finders make up for what is missing.
@@ -132,6 +132,17 @@ fn a_label_is_not_hidden_by_a_variable_of_its_name() {
 }
 
 #[test]
+fn an_identity_that_is_written_in_a_scope_is_named_from_outside() {
+    assert!(round_trip("enclaves", &counting_enclaves(2)).contains("identity(e1.first, e1.data)"));
+}
+
+/// The word may be a sentry of the adversary's that has the size of a closure.
+#[test]
+fn a_closure_can_hand_back_a_word_of_the_adversary() {
+    round_trip("wrapper", &Folder::project("crates/cerisier/tests/programs/proofs").text("wrapper.s"));
+}
+
+#[test]
 fn a_direction_that_is_not_understood_gets_a_warning() {
     let folder = Folder::new();
     for (direction, reason) in [
@@ -145,7 +156,7 @@ fn a_direction_that_is_not_understood_gets_a_warning() {
         folder.run("prove p.s").exits(0).says("this direction is not used").says(reason);
     }
     folder.write("p.s", "%invariant constant(0, 1)\nhalt");
-    folder.run("asm p.s -o p.bin").exits(1).says("only a `%hint` can direct the prover");
+    folder.run("asm p.s -o p.bin").exits(2).says("only a `%hint` can direct the prover");
 }
 
 #[test]

@@ -11,7 +11,7 @@ use common::systems::hinted_systems;
 use common::{Folder, example};
 use rayon::prelude::*;
 
-/// The engine proves the first, and only the checker for formulas the second.
+/// The engine proves the first, and only hints the second.
 fn programs() -> [String; 2] {
     [
         example("systems/ring"),

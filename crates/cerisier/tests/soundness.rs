@@ -1,4 +1,4 @@
-//! The checker for formulas proves nothing false, whatever the hints say. It works alone here, since the engine could
+//! The checker proves nothing false, whatever the hints say. It works alone here, since the engine could
 //! end a proof before the checker has had its say.
 
 mod common;
@@ -78,6 +78,28 @@ fn reported<'a>(name: &str, hints: &[&'a str]) -> Vec<&'a str> {
     let is_reported =
         |hint: &&str| warnings.iter().any(|warning| warning.message().contains(&format!("`%hint {hint}`")));
     hints.iter().copied().filter(is_reported).collect()
+}
+
+/// The sample adversary of each breaks its contract, and its hints aim at one of the checker's rules.
+#[test]
+fn no_trap_with_a_whole_formula_is_proved() {
+    for name in ["runnable_assert.s", "patched_head.s"] {
+        programs("traps").run(&format!("emu {name}")).exits(4);
+        let image = assemble(&programs("traps").text(name));
+        assert!(!Prover::new(&image).only_checking(true).prove().unwrap().is_complete(), "{name}");
+    }
+}
+
+#[test]
+fn quantifiers_over_too_many_sealed_words_are_not_expanded() {
+    let words: String = (0..12).map(|addr| format!("{{0: (O, 0, 0, {addr})}}\n")).collect();
+    let hint =
+        (0..8).fold("1".into(), |body: String, depth| format!("forall(w{depth} in sealed(0): {body})"));
+    let source = format!(
+        "%reg pc := (RWX, adv, end, adv)\n%enclave_counter 1\n%adversary adv end end\n%invariant mem[flag] == 0
+         flag: #0\n{words}adv: halt\nend:\n%hint {hint}"
+    );
+    Folder::new().pipe("prove - --time 3600", &source).exits(0).says("so it is not used");
 }
 
 #[test]

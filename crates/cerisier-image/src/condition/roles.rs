@@ -25,7 +25,14 @@ impl Condition {
     /// The role of each term that is a constant.
     pub(super) fn roles(&self) -> Vec<Role> {
         let mut roles = vec![Role::Number; self.terms.len()];
+        let mut quantifiers = (0..self.terms.len()).filter(|&index| self.terms[index].binder().is_some());
+        let are_variables_addresses = quantifiers.all(|index| {
+            matches!(self.terms[index], Term::Forall(_) | Term::Sum(_)) && self.ranges_over_addresses(index)
+        });
         self.fold(|index, term, operands: &mut [Operand]| {
+            if are_variables_addresses && matches!(term, Term::Variable(_)) {
+                return Operand { role: Role::Address, constant: None };
+            }
             for (position, operand) in operands.iter().enumerate() {
                 if let (Some(constant), Some(role)) =
                     (operand.constant, self.wanted(index, position, operands))
@@ -74,10 +81,11 @@ impl Condition {
         code.as_i64().and_then(Perm::from_code).is_some_and(|perm| perm.is_sealing() || perm == Perm::O)
     }
 
-    /// Whether the body of the quantifier at `index` uses a variable, just as it is, for an address.
+    /// Whether the body of the quantifier at `index` seems to use its variable, just as it is, for an address.
     fn ranges_over_addresses(&self, index: usize) -> bool {
         self.terms[self.start(index - 1)..index].windows(2).any(|pair| {
             matches!(pair, [Term::Variable(_), Term::Mem | Term::Ghost(Ghost::Closure | Ghost::Object)])
+                || matches!(pair, [_, Term::Ghost(ghost)] if ghost.takes_range())
         })
     }
 }

@@ -163,6 +163,15 @@ fn spell(word: &Word, role: Role, names: &Names, address: impl Fn(u32) -> String
             let [base, end, addr] = [cap.base, cap.end, cap.addr].map(address);
             format!("({}, {base}, {end}, {addr})", cap.perm)
         }
+        // Its fields may be numbers, as in a message.
+        (.., Some(cap)) if 0 < cap.base => {
+            let bound = |addr: u32| {
+                Some(address(addr))
+                    .filter(|text| addr >= cap.base && !text.contains('+'))
+                    .unwrap_or(addr.to_string())
+            };
+            format!("({}, {}, {}, {})", cap.perm, bound(cap.base), bound(cap.end), cap.addr)
+        }
         _ => names.word(word).to_string(),
     };
     (text, TIGHTEST)

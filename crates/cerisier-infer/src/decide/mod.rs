@@ -33,6 +33,8 @@ pub struct Limits {
 
 /// The most rounds for one question.
 const MAX_ROUNDS: usize = 200;
+/// The most work on doing without one fact.
+const WORK_TO_TRIM: u64 = 100_000;
 /// A solver that keeps asking about a table is going through it, and is told of twice as much each time.
 const PIECES_ONE_BY_ONE: u32 = 4;
 const MAX_DOUBLINGS: u32 = 11;
@@ -85,8 +87,7 @@ struct Told<'t> {
 }
 
 pub enum Decision<'t> {
-    /// With the facts that the proof assumes.
-    Proved(Proof<'t>, Vec<usize>),
+    Proved(Proof<'t>),
     /// [`Session::model`] has a counterexample.
     Open,
     /// The question was too hard.
@@ -156,12 +157,7 @@ impl<'t> Session<'_, 't> {
                 }
                 Attempt::Open => {}
                 Attempt::Unknown => break,
-                Attempt::Proved(proof) => {
-                    let needed: FxHashSet<_> = proof.hypotheses().iter().collect();
-                    let used = self.told.hypotheses.iter().filter(|(formula, _)| needed.contains(formula));
-                    let facts = used.filter_map(|(_, fact)| *fact).collect();
-                    return Ok(Decision::Proved(proof, facts));
-                }
+                Attempt::Proved(proof) => return Ok(Decision::Proved(proof)),
             }
             let mut is_new = false;
             for admitted in &stages {
@@ -192,6 +188,38 @@ impl<'t> Session<'_, 't> {
         let mut stages = vec![early, alive.to_vec()];
         stages.dedup();
         stages
+    }
+
+    /// A proof of the same `claims` that does without as many as it can of the facts that are not `wanted` yet.
+    pub fn trimmed(
+        &mut self,
+        mut proof: Proof<'t>,
+        claims: &[Term<'t>],
+        wanted: &[bool],
+    ) -> Result<(Proof<'t>, Vec<usize>), Exhausted> {
+        let is_new =
+            |fact: &Option<usize>| fact.is_some_and(|fact| !wanted[fact] && !self.subjects.contains(&fact));
+        let (new, old): (Vec<(Term, _)>, Vec<_>) =
+            self.told.hypotheses.iter().partition(|(_, fact)| is_new(fact));
+        for (candidate, _) in new.iter().rev() {
+            if !proof.hypotheses().contains(candidate) {
+                continue;
+            }
+            let others = new
+                .iter()
+                .filter(|(formula, _)| formula != candidate && proof.hypotheses().contains(formula));
+            let hypotheses: Vec<_> = old.iter().chain(others).map(|(formula, _)| *formula).collect();
+            let attempt = self
+                .decider
+                .work
+                .lend(WORK_TO_TRIM, |effort| self.query.attempt(&hypotheses, claims, effort))?;
+            if let Attempt::Proved(shorter) = attempt {
+                proof = shorter;
+            }
+        }
+        let used = self.told.hypotheses.iter().filter(|(formula, _)| proof.hypotheses().contains(formula));
+        let facts = used.filter_map(|(_, fact)| *fact).collect();
+        Ok((proof, facts))
     }
 
     /// After an open question about `claims`: those of `others` that are false in its model too.

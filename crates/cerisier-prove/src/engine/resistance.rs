@@ -30,6 +30,8 @@ pub enum Resistance {
     PartlyShared,
     /// The formula is too large for the checker's limit of work or time.
     Size,
+    /// The proof is about objects on a heap, of which the formula says less than the engine knows.
+    Heap,
 }
 
 impl Resistance {
@@ -45,6 +47,7 @@ impl Resistance {
             Resistance::OddArithmetic => "odd_arithmetic",
             Resistance::PartlyShared => "partly_shared",
             Resistance::Size => "size",
+            Resistance::Heap => "heap",
         }
     }
 
@@ -64,6 +67,7 @@ impl Resistance {
             }
             Resistance::PartlyShared => "the adversary gets part of a private region, or gets to read one",
             Resistance::Size => "the formula is too large for the checker's limit of work or time",
+            Resistance::Heap => "it says less about the objects on a heap than the finder knows",
         }
     }
 }
@@ -92,6 +96,7 @@ pub fn resistance(
         (runs_only, Resistance::RunOnly),
         (certificate.gifts().any(is_claimed), Resistance::OddClosure),
         (conditions.flat_map(|condition| condition.terms()).any(is_odd), Resistance::OddArithmetic),
+        (certificate.cases.keys().any(|node| matches!(node, Node::Object(_))), Resistance::Heap),
     ];
     let own = kinds.into_iter().filter_map(|(applies, kind)| applies.then_some(kind));
     own.chain(behaviour.resistances.iter().copied()).chain(translation.gaps.iter().copied()).min()

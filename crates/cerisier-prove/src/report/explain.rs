@@ -36,7 +36,14 @@ pub struct Invariant<'a> {
 
 impl<'a> Invariant<'a> {
     pub fn new(image: &'a Image, inference: &'a Inference) -> Invariant<'a> {
-        Invariant { locator: Locator::new(image), inference, identities: image.identities() }
+        let (names, mut identities) = (Names::new(&image.debug), image.identities());
+        // That is how it was written, perhaps inside a scope or a macro, whose names mean nothing elsewhere.
+        for Identity { name, range, .. } in
+            identities.iter_mut().filter(|it| it.name.starts_with("identity("))
+        {
+            *name = format!("identity({}, {})", names.address(range.start), names.address(range.end));
+        }
+        Invariant { locator: Locator::new(image), inference, identities }
     }
 
     fn names(&self) -> Names<'_> {

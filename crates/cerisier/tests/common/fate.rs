@@ -12,7 +12,7 @@ pub struct Effort {
     pub questions: u32,
     /// The runs of the search.
     pub runs: u64,
-    /// Whether the checker for formulas works alone. Else the engine does: together, one could hide a fault of the other.
+    /// Whether the templates are the only finder. Else the engine is: each leads the checker another way.
     pub without_engine: bool,
 }
 

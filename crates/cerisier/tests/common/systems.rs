@@ -63,7 +63,7 @@ pub fn systems() -> Vec<System> {
     systems_in("systems")
 }
 
-/// Those that only the checker for formulas proves.
+/// Those that need hints or templates.
 pub fn hinted_systems() -> Vec<System> {
     systems_in("hinted")
 }

@@ -73,4 +73,9 @@ impl Strategy {
         Strategy { records_gifts: true, is_last_resort: true, has_allocators: false, fuel: SHORT, ..QUICK },
         THOROUGH,
     ];
+
+    /// Whether it is a try that succeeds soon or never.
+    pub fn is_short(&self) -> bool {
+        self.fuel == SHORT
+    }
 }

@@ -124,6 +124,7 @@ fn an_otype_has_one_owner_and_keeps_it() {
     let (owners, _) = paths_of!(|journal| Otypes::new(Values::new(journal)), |path| {
         let otype = path.facts.fresh_in(0, 8);
         let owners = [path.classify(&otype)?, path.classify(&otype)?];
+        path.distinguish(0)?;
         Ok((owners, path.facts.allows(&otype.equals(enclave_otype(0, true)))))
     });
     assert_eq!(owners[1..], [([Owner::Foreign; 2], false), ([Owner::Enclave(0); 2], true)]);
