@@ -48,9 +48,10 @@ impl<'t> Program<'t> {
         let region = image.adversary.as_ref().map_or(0..0, |clause| clause.item.region());
         let mut unplaced = image.trusted_identities();
         let mut enclaves = [image.own_enclaves(), image.identities()].concat();
-        // An identity stands for the image's words in its range only if it is their hash.
+        // An identity stands for the image's words in its range only if it is their hash. No enclave is empty.
         enclaves.retain(|Identity { range, value, .. }| {
             unplaced.contains(value)
+                && !range.is_empty()
                 && !formula.foreign.contains(value)
                 && image.identity(range.clone()).as_ref() == Ok(value)
                 && unplaced.remove(value)

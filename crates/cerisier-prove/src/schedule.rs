@@ -9,7 +9,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use cerisier_arith::Transcript;
-use cerisier_image::Image;
+use cerisier_image::{Hint, Image};
 use cerisier_infer::{Guessing, Inference, Inferring, Offer, Plan, Settings, is_directed, is_from_library};
 
 use crate::engine::certificate::Certificate;
@@ -32,6 +32,9 @@ const SLICE: u64 = 24;
 /// The work for one offer of the engine's, and for all of them.
 const WORK_PER_OFFER: u64 = 120_000_000;
 const WORK_FOR_OFFERS: u64 = 180_000_000;
+/// In terms: a formula that is worth shortening, and a fact that stays then.
+const LONG_FORMULA: usize = 4000;
+const SHORT_FACT: usize = 24;
 /// The work for its facts together with the templates. That is less if the old checker has accepted them.
 const WORK_TOGETHER: u64 = 200_000_000;
 const WORK_TO_DO_WITHOUT_OLD_CHECKER: u64 = 30_000_000;
@@ -232,22 +235,33 @@ impl<'a> Schedule<'a> {
     /// The same offer is not made twice in a row.
     fn offer(&self, translation: Translation) {
         let Translation { plan, facts, .. } = translation.clone();
-        if self
-            .found
-            .replace(Some(translation))
-            .is_none_or(|last| last.facts != facts || last.plan.directions() != plan.directions())
-        {
-            let left = self.work_for_offers.get();
-            self.check(Offer {
-                plan: Some(plan),
-                facts,
-                guessing: Guessing::Variants,
-                work: left.min(WORK_PER_OFFER),
-            });
-            self.work_for_offers.set(
-                left.saturating_sub(self.results.borrow().inferences.last().map_or(0, |last| last.work)),
-            );
+        let last = self.found.replace(Some(translation));
+        if last.is_some_and(|last| last.facts == facts && last.plan.directions() == plan.directions()) {
+            return;
         }
+        if let Some((plan, facts)) = self.shortened(&facts) {
+            self.check_for_engine(plan, facts);
+        }
+        if !self.results.borrow().is_checked_in_one(self.image) {
+            self.check_for_engine(plan, facts);
+        }
+    }
+
+    /// Many cases make a long formula, and often a few of its short facts are all that an earlier one lacked.
+    fn shortened(&self, facts: &[Hint]) -> Option<(Plan, Vec<Hint>)> {
+        let (results, size) = (self.results.borrow(), |fact: &Hint| fact.condition.terms().len());
+        let earlier = results.best().filter(|earlier| !earlier.proved.is_empty())?;
+        (facts.iter().map(size).sum::<usize>() > LONG_FORMULA).then(|| {
+            let short = facts.iter().filter(|fact| size(fact) <= SHORT_FACT);
+            (earlier.plan.clone(), earlier.hints.iter().map(|(_, hint)| hint).chain(short).cloned().collect())
+        })
+    }
+
+    fn check_for_engine(&self, plan: Plan, facts: Vec<Hint>) {
+        let left = self.work_for_offers.get();
+        self.check(Offer { plan: Some(plan), facts, guessing: Guessing::Variants, work: left.min(WORK_PER_OFFER) });
+        let spent = self.results.borrow().inferences.last().map_or(0, |last| last.work);
+        self.work_for_offers.set(left.saturating_sub(spent));
     }
 
     /// Offers the engine's facts beside the templates, even if it could show no contract by itself.
