@@ -152,7 +152,8 @@ impl<'a> Schedule<'a> {
                 !self.results.borrow().checks(index) && unmodelled(&image.contracts[index].item).is_none()
             };
             let wanted: BTreeSet<usize> = (0..image.contracts.len()).filter(is_wanted).collect();
-            if wanted.is_empty() || self.is_over() {
+            let is_futile = self.work_for_offers.get() == 0 && self.results.borrow().is_complete(image);
+            if wanted.is_empty() || self.is_over() || is_futile {
                 break;
             }
             if strategy.has_arenas || has_had_arenas {
@@ -259,7 +260,12 @@ impl<'a> Schedule<'a> {
 
     fn check_for_engine(&self, plan: Plan, facts: Vec<Hint>) {
         let left = self.work_for_offers.get();
-        self.check(Offer { plan: Some(plan), facts, guessing: Guessing::Variants, work: left.min(WORK_PER_OFFER) });
+        self.check(Offer {
+            plan: Some(plan),
+            facts,
+            guessing: Guessing::Variants,
+            work: left.min(WORK_PER_OFFER),
+        });
         let spent = self.results.borrow().inferences.last().map_or(0, |last| last.work);
         self.work_for_offers.set(left.saturating_sub(spent));
     }

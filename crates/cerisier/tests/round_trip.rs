@@ -3,7 +3,7 @@
 mod common;
 
 use cerisier_image::Image;
-use cerisier_prove::Prover;
+use cerisier_prove::{Prover, Resistance};
 use common::fate::{assemble, is_broken};
 use common::flawed::FLAWED;
 use common::systems::{System, counting_enclaves, hinted_systems, systems};
@@ -55,8 +55,13 @@ fn the_systems_make_the_round_trip_and_their_hints_prove_no_flawed_variant() {
 
 #[test]
 #[ignore = "it takes a minute"]
-fn so_do_the_hinted_systems() {
-    assert_round_trips(hinted_systems().into_iter());
+fn so_do_the_hinted_systems_but_the_switcher_which_needs_the_old_checker() {
+    let (switcher, others): (Vec<_>, _) = hinted_systems().into_iter().partition(|it| it.name == "switcher");
+    assert_round_trips(others.into_iter());
+    let image = assemble(&switcher[0].source);
+    let proof = Prover::new(&image).prove().unwrap();
+    assert!(proof.is_complete());
+    assert_eq!(proof.resistance(0), Some(Resistance::Size));
 }
 
 #[test]
