@@ -50,7 +50,7 @@ bench-solver:
     done
     cargo bench -p cerisier-smt --bench queries -- "$queries"/*
 
-# Check that no mutant of an example is both proved and broken, by the whole prover or the checker for formulas alone
+# Check that no mutant of an example is both proved and broken, with the engine or with the templates as the finder
 mutants count="5400" first_seed="0":
     cargo bench --bench mutants -- {{count}} {{first_seed}}
     cargo bench --bench mutants -- {{count}} {{first_seed}} --without-engine
