@@ -20,10 +20,11 @@ pub fn script(assertions: &[Term]) -> String {
                 let sorts: Vec<_> = arguments.iter().map(|argument| sort_name(argument.sort())).collect();
                 text += &format!("(declare-fun {} ({}) {sort})\n", function_name(*function), sorts.join(" "));
             }
-            text += &match body(term) {
-                Some(body) => format!("(define-fun {} () {sort} {body})\n", name(term)),
-                None => format!("(declare-fun {} () {sort})\n", name(term)),
-            };
+            text += &format!("(declare-fun {} () {sort})\n", name(term));
+            // Each name is new, so its equation excludes nothing. With `define-fun`, Z3 takes seconds to read a long chain.
+            if let Some(body) = body(term) {
+                text += &format!("(assert (= {} {body}))\n", name(term));
+            }
         }
         text += &format!("(assert {})\n", name(assertion));
     }

@@ -1,13 +1,14 @@
 //! Reads the part of SMT-LIB 2 that `script` writes, with a few more operators.
 
 use std::iter::Peekable;
+use std::str::SplitWhitespace;
 
 use cerisier_smt::{Function, Int, Sort, Term, Terms};
 use rustc_hash::FxHashMap;
 
 struct Reader<'t, 's> {
     terms: &'t Terms<'t>,
-    tokens: Peekable<std::vec::IntoIter<&'s str>>,
+    tokens: Peekable<SplitWhitespace<'s>>,
     functions: FxHashMap<&'s str, Function<'t>>,
     definitions: FxHashMap<&'s str, Term<'t>>,
 }
@@ -16,12 +17,17 @@ struct Reader<'t, 's> {
 pub fn read<'t>(terms: &'t Terms<'t>, text: &str) -> Result<Vec<Term<'t>>, String> {
     let code: Vec<_> = text.lines().filter_map(|line| line.split(';').next()).collect();
     let spaced = code.join(" ").replace('(', " ( ").replace(')', " ) ");
-    let tokens = spaced.split_whitespace().collect::<Vec<_>>().into_iter().peekable();
+    let tokens = spaced.split_whitespace().peekable();
     let mut reader =
         Reader { terms, tokens, functions: FxHashMap::default(), definitions: FxHashMap::default() };
     let mut assertions = Vec::new();
     while reader.tokens.next().is_some() {
         match reader.token()? {
+            "assert" if let Some(name) = reader.defined_name() => {
+                let term = reader.term()?;
+                reader.definitions.insert(name, term);
+                reader.token()?;
+            }
             "assert" => assertions.push(reader.term()?),
             "declare-fun" => {
                 let name = reader.token()?;
@@ -45,6 +51,17 @@ pub fn read<'t>(terms: &'t Terms<'t>, text: &str) -> Result<Vec<Term<'t>>, Strin
 impl<'t, 's> Reader<'t, 's> {
     fn token(&mut self) -> Result<&'s str, String> {
         self.tokens.next().ok_or_else(|| "the script ends early".to_owned())
+    }
+
+    /// Takes `( = t7`, if that comes next: the start of the equation with which `script` defines a term.
+    fn defined_name(&mut self) -> Option<&'s str> {
+        let mut ahead = self.tokens.clone();
+        let (Some("("), Some("="), Some(name)) = (ahead.next(), ahead.next(), ahead.next()) else {
+            return None;
+        };
+        name.strip_prefix('t')?.parse::<u32>().ok()?;
+        self.tokens = ahead;
+        Some(name)
     }
 
     /// Skips the parameters, and reads the sort of the result.
