@@ -150,7 +150,9 @@ fn binders_are_opaque() {
         [all, sum, x].map(|term| solver.value(term)),
         [Some(Value::Bool(true)), Some(Value::Int(5.into())), None]
     );
-    assert_eq!(script(&[all, sum.equals(5)]).matches("declare-fun").count(), 2);
+    let text = script(&[all, sum.equals(5)]);
+    let unknowns = text.matches("(declare-fun").count() - text.matches("(assert (= ").count();
+    assert_eq!(unknowns, 2);
 }
 
 #[test]
