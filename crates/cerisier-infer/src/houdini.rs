@@ -41,8 +41,8 @@ pub struct Fact {
     pub has_quantifier: bool,
     /// Whether the counterexample to another may drop it. That only estimates a quantifier, and tells the judge nothing.
     pub drops_easily: bool,
-    /// Whether it is tried in full even if no proof needs it.
-    pub is_wanted: bool,
+    /// Whether a finder has offered it.
+    pub is_offered: bool,
 }
 
 /// The index of a task, and of one of its goals.
@@ -89,7 +89,7 @@ impl<'a, 't> Houdini<'a, 't> {
         is_patient: bool,
     ) -> Houdini<'a, 't> {
         let mut houdini = Houdini {
-            wanted: facts.iter().map(|fact| fact.is_wanted).collect(),
+            wanted: facts.iter().map(|fact| matches!(fact.role, Role::Contract | Role::Hint)).collect(),
             goals_of: vec![Vec::new(); facts.len()],
             users: vec![Vec::new(); facts.len()],
             open: BTreeSet::new(),
@@ -121,6 +121,10 @@ impl<'a, 't> Houdini<'a, 't> {
         &self.tasks[task].task.goals[index]
     }
 
+    fn goals(&self, ids: &[GoalId]) -> Vec<&'a Goal<'t>> {
+        ids.iter().map(|&id| self.goal(id)).collect()
+    }
+
     fn role(&self, goal: GoalId) -> Role {
         let Subject::Fact(fact) = self.goal(goal).subject else { return Role::Duty };
         match (self.facts[fact].role, self.tasks[goal.0].task.start) {
@@ -137,30 +141,40 @@ impl<'a, 't> Houdini<'a, 't> {
         !matches!(self.goal(goal).subject, Subject::Fact(fact) if !self.wanted[fact])
     }
 
-    /// Goes on until no goal is open, and says so, or until `judge` or a duty ends it. Unless it
-    /// `is_thorough`, it also ends once no contract is left.
+    /// Goes on until no goal is open, and says so, or until `judge` or a duty ends it. Unless it `is_thorough`, it also
+    /// ends once no contract is left. If it is, and a contract fails, each fact that was offered is tried in full.
     pub fn run(
         &mut self,
         decider: &mut Decider<'t>,
         judge: &mut dyn Judge<'t>,
         is_thorough: bool,
     ) -> Result<bool, Exhausted> {
+        if is_thorough && self.contracts().contains(&false) {
+            self.want_offered();
+        }
         while let Some(batch) = self.next_batch() {
             let Some(&first) = batch.first() else { continue };
-            if self.role(first) == Role::Duty && !is_thorough && !self.has_contract() {
+            if self.role(first) == Role::Duty && !is_thorough && !self.contracts().contains(&true) {
                 return Ok(false);
             }
+            let was_whole = !self.contracts().contains(&false);
             if !self.settle(batch, decider, judge)? {
                 return Ok(false);
+            }
+            if is_thorough && was_whole && self.contracts().contains(&false) {
+                self.want_offered();
             }
         }
         Ok(true)
     }
 
-    /// Whether some contract is still alive. The contracts come first.
-    fn has_contract(&self) -> bool {
-        let facts = self.facts.iter().zip(&self.alive);
-        facts.take_while(|(fact, _)| fact.role == Role::Contract).any(|(_, is_alive)| *is_alive)
+    /// Whether each contract is still alive. They come first.
+    fn contracts(&self) -> &[bool] {
+        &self.alive[..self.facts.partition_point(|fact| fact.role == Role::Contract)]
+    }
+
+    fn want_offered(&mut self) {
+        self.want((0..self.facts.len()).filter(|&fact| self.facts[fact].is_offered).collect());
     }
 
     /// The first open goals that are of one role and one task, and may assume the same.
@@ -223,6 +237,10 @@ impl<'a, 't> Houdini<'a, 't> {
                 session.assume(fact);
             }
         }
+        // A template is most likely false, and what has proved others would only slow that down.
+        if limit.patience.is_none() {
+            session.prepare(&self.goals(&batch));
+        }
         while !batch.is_empty() {
             let claims: Vec<_> = batch.iter().map(|&id| self.goal(id).claim).collect();
             let decision = session.decide(&claims, &self.alive, limit)?;
@@ -230,6 +248,7 @@ impl<'a, 't> Houdini<'a, 't> {
             let (failed, has_model): (Vec<_>, _) = match decision {
                 Decision::Proved(proof) => {
                     let (proof, facts) = session.trimmed(proof, &claims, &self.wanted)?;
+                    session.remember(&self.goals(&batch), &proof);
                     self.record(Shown { proof, facts, goals: batch });
                     return Ok(true);
                 }

@@ -90,7 +90,7 @@ impl<'a> Attempts<'a> {
             .map(|start| self.explore(&mut checker, start))
             .collect::<Result<Vec<_>, _>>()?;
 
-        let facts = roles(image, &formula.hints, &guesses, self.offer, self.settings);
+        let facts = roles(image, &formula.hints, &guesses, self.offer);
         let alive = (0..facts.len()).map(|fact| checker.unmodelled(fact).is_none()).collect();
         let (mut houdini, mut decider) =
             (Houdini::new(&tasks, facts, alive, self.is_patient), Decider::new(&checker, self.work.clone()));
@@ -190,18 +190,12 @@ impl<'a> Attempts<'a> {
 }
 
 /// What each contract and each of the formula's `hints` is. Those of the library are tried only if they are needed.
-fn roles(
-    image: &Image,
-    hints: &[Hint],
-    guesses: &[Candidate],
-    offer: &Offer,
-    settings: Settings,
-) -> Vec<Fact> {
+fn roles(image: &Image, hints: &[Hint], guesses: &[Candidate], offer: &Offer) -> Vec<Fact> {
     let contracts = image.contracts.iter().map(|clause| Fact {
         role: Role::Contract,
         has_quantifier: clause.item.condition().is_none_or(has_quantifier),
         drops_easily: false,
-        is_wanted: true,
+        is_offered: false,
     });
     let hints = hints.iter().enumerate().map(|(index, hint)| {
         let has_quantifier = has_quantifier(&hint.condition);
@@ -213,12 +207,7 @@ fn roles(
         let guess = index.checked_sub(image.hints().len()).map(|guess| &guesses[guess]);
         let drops_easily = guess.is_some_and(|guess| guess.guards.is_none() && guess.is_template);
         let is_offered = (image.hints().len()..image.hints().len() + offer.facts.len()).contains(&index);
-        Fact {
-            role,
-            has_quantifier,
-            drops_easily,
-            is_wanted: role == Role::Hint || is_offered && settings.is_thorough,
-        }
+        Fact { role, has_quantifier, drops_easily, is_offered }
     });
     contracts.chain(hints).collect()
 }

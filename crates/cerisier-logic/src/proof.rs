@@ -17,7 +17,7 @@ pub struct Proof<'t> {
     claims: Vec<Term<'t>>,
 }
 
-/// A solver, and the lemmas that it has been told.
+/// A solver, and the lemmas that it may use.
 pub struct Query<'t> {
     terms: &'t Terms<'t>,
     solver: Solver<'t>,
@@ -35,6 +35,9 @@ pub enum Attempt<'t> {
 }
 
 impl<'t> Lemma<'t> {
+    /// The name of each unknown that a lemma brings.
+    pub const WITNESS: &'static str = "witness";
+
     /// If `forall` holds, so does its body of these `values`, which is given too.
     pub fn instance(forall: Term<'t>, values: &[Term<'t>]) -> (Lemma<'t>, Term<'t>) {
         let (variables, body) = opened(forall);
@@ -45,7 +48,8 @@ impl<'t> Lemma<'t> {
     /// If `forall` fails, its body fails of some new unknowns. Those, and the body of them, are given too.
     pub fn witness(forall: Term<'t>) -> (Lemma<'t>, Vec<Term<'t>>, Term<'t>) {
         let (variables, body) = opened(forall);
-        let witnesses: Vec<_> = variables.iter().map(|x| forall.terms().fresh("witness", x.sort())).collect();
+        let witnesses: Vec<_> =
+            variables.iter().map(|x| forall.terms().fresh(Self::WITNESS, x.sort())).collect();
         let instance = body.substitute(variables, &witnesses);
         (Lemma(instance.implies(forall)), witnesses, instance)
     }
@@ -69,7 +73,7 @@ impl<'t> Lemma<'t> {
             |x: Term<'t>, points: &[Term<'t>]| terms.any(points.iter().map(|&point| x.equals(point)));
         let gaps =
             points.iter().enumerate().map(|(index, &at)| is_among(at, &points[..index]).choose(0, gap(at)));
-        let witness = terms.fresh("witness", upper.sort());
+        let witness = terms.fresh(Self::WITNESS, upper.sort());
         let is_below_elsewhere = !is_among(witness, points) & gap(witness).below(0);
         Lemma(is_below_elsewhere | (upper - lower).at_least(terms.total(gaps)))
     }
@@ -93,14 +97,13 @@ impl<'t> Query<'t> {
         Query { terms, solver: Solver::new(terms), lemmas: Vec::new() }
     }
 
-    /// Tells the solver a lemma, for all later attempts.
+    /// Lets all later attempts use a lemma.
     pub fn add(&mut self, lemma: Lemma<'t>) {
         assert!(self.terms.has(lemma.0), "it is about these terms");
-        self.solver.assert(lemma.0);
         self.lemmas.push(lemma);
     }
 
-    /// Tries to show all of `claims`. A proof names only the `hypotheses` that it needs.
+    /// Tries to show all of `claims`. A proof names only the `hypotheses` and the lemmas that it needs.
     pub fn attempt(
         &mut self,
         hypotheses: &[Term<'t>],
@@ -112,12 +115,17 @@ impl<'t> Query<'t> {
             "they are about these terms"
         );
         let denial = !self.terms.all(claims.iter().copied());
-        match self.solver.check(&[&[denial], hypotheses].concat(), effort) {
+        let lemmas = self.lemmas.iter().map(|lemma| lemma.0);
+        let assumptions: Vec<_> = lemmas.chain([denial]).chain(hypotheses.iter().copied()).collect();
+        match self.solver.check(&assumptions, effort) {
             Answer::Sat => Attempt::Open,
             Answer::Unknown => Attempt::Unknown,
-            Answer::Unsat(mut hypotheses) => {
-                hypotheses.retain(|&needed| needed != denial);
-                Attempt::Proved(Proof { hypotheses, lemmas: self.lemmas.clone(), claims: claims.to_vec() })
+            Answer::Unsat(needed) => {
+                let (lemmas, hypotheses): (Vec<_>, _) = (needed.into_iter())
+                    .filter(|&formula| formula != denial)
+                    .partition(|&formula| self.lemmas.contains(&Lemma(formula)));
+                let lemmas = lemmas.into_iter().map(Lemma).collect();
+                Attempt::Proved(Proof { hypotheses, lemmas, claims: claims.to_vec() })
             }
         }
     }
@@ -132,6 +140,11 @@ impl<'t> Proof<'t> {
     /// What it assumes.
     pub fn hypotheses(&self) -> &[Term<'t>] {
         &self.hypotheses
+    }
+
+    /// The lemmas that it needs.
+    pub fn lemmas(&self) -> &[Lemma<'t>] {
+        &self.lemmas
     }
 
     /// What it shows.

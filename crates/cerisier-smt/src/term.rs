@@ -6,12 +6,12 @@ mod arithmetic;
 mod binders;
 mod logic;
 
-use std::cell::{Cell, RefCell};
+use std::cell::{Cell, OnceCell, RefCell};
 use std::cmp::Ordering;
 use std::fmt;
-use std::hash::{Hash, Hasher};
+use std::hash::{BuildHasher, Hash, Hasher};
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxBuildHasher, FxHashMap};
 use typed_arena::Arena;
 
 pub use arithmetic::Linear;
@@ -42,7 +42,10 @@ pub enum Value {
 #[derive(Default)]
 pub struct Terms<'t> {
     entries: Arena<Entry<'t>>,
-    index: RefCell<FxHashMap<&'t Node<'t>, Term<'t>>>,
+    /// By the hash of its node, or by the next number that was free. So the table grows without a look at any term.
+    index: RefCell<FxHashMap<u64, Term<'t>>>,
+    /// False and true.
+    truths: OnceCell<[Term<'t>; 2]>,
     signatures: Arena<Signature>,
     functions: Cell<u32>,
     size: Cell<usize>,
@@ -58,6 +61,8 @@ struct Entry<'t> {
     sort: Sort,
     /// A bit for each variable that no binder in it binds.
     free: u128,
+    /// Its [`Node::Not`], once that is made.
+    opposite: Cell<Option<Term<'t>>>,
     terms: &'t Terms<'t>,
 }
 
@@ -177,15 +182,19 @@ impl<'t> Terms<'t> {
     }
 
     fn intern(&'t self, node: Node<'t>) -> Term<'t> {
-        let mut index = self.index.borrow_mut();
-        if let Some(&known) = index.get(&node) {
-            return known;
+        let (mut index, mut key) = (self.index.borrow_mut(), FxBuildHasher.hash_one(&node));
+        while let Some(&known) = index.get(&key) {
+            if *known.node() == node {
+                return known;
+            }
+            key = key.wrapping_add(1);
         }
         assert!(node.parts().all(|part| self.has(part)), "its parts live here");
         let (id, sort, free) = (index.len() as u32, node.sort(), node.free_variables());
         self.size.set(self.size.get() + size_of::<Entry>() + node.bytes());
-        let entry = &*self.entries.alloc(Entry { node, id, sort, free, terms: self });
-        index.insert(&entry.node, Term(entry));
+        let entry =
+            &*self.entries.alloc(Entry { node, id, sort, free, opposite: Cell::new(None), terms: self });
+        index.insert(key, Term(entry));
         Term(entry)
     }
 }

@@ -178,9 +178,8 @@ impl<'a, 't> Examination<'a, 't> {
             .chain(about_sums)
             .for_each(|formula| findings.justify(model, formula));
         self.try_waiting();
-        for &hypothesis in
-            self.own.iter().chain(self.at_rest.into_iter().flat_map(|at_rest| &at_rest.general))
-        {
+        let general = self.at_rest.map_or(Vec::new(), |at_rest| at_rest.in_doubt(&mut self.model));
+        for hypothesis in self.own.iter().copied().chain(general) {
             self.try_hypothesis(hypothesis);
         }
         let mut next = 0;

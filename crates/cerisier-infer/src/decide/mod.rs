@@ -6,6 +6,7 @@
 mod examine;
 mod hypotheses;
 mod model;
+mod precedent;
 mod sums;
 mod triggers;
 
@@ -20,6 +21,7 @@ use self::examine::{Examination, Need};
 use self::hypotheses::Hypotheses;
 pub use self::model::Model;
 use self::model::{Defaults, Memo};
+use self::precedent::Precedents;
 use self::triggers::{Triggers, opened};
 use crate::work::{Exhausted, Work};
 
@@ -48,6 +50,7 @@ pub struct Decider<'t> {
     pub last_resorts: Vec<usize>,
     defaults: Defaults<'t>,
     memo: Memo,
+    precedents: Precedents<'t>,
     triggers: Triggers<'t>,
     /// The same lemma is the same term in each session, and so costs nothing to make again.
     instances: FxHashMap<(Term<'t>, Vec<Term<'t>>), (Lemma<'t>, Term<'t>)>,
@@ -68,11 +71,13 @@ pub struct Session<'a, 't> {
     pub is_unsure: bool,
 }
 
+/// A hypothesis, with the fact that it needs.
+type Assumed<'t> = (Term<'t>, Option<usize>);
+
 /// What the solver has been given.
 #[derive(Default)]
 struct Told<'t> {
-    /// Each with the fact that it needs.
-    hypotheses: Vec<(Term<'t>, Option<usize>)>,
+    hypotheses: Vec<Assumed<'t>>,
     lemmas: FxHashSet<Lemma<'t>>,
     /// Every part of all that, outside binders.
     parts: FxHashSet<Term<'t>>,
@@ -96,12 +101,18 @@ pub enum Decision<'t> {
 
 impl<'t> Decider<'t> {
     pub fn new(checker: &Checker<'t>, work: Work) -> Decider<'t> {
+        let (terms, defaults) = (checker.rest().program().terms, Defaults::new(checker.rest()));
+        let (silent, mut memo) = (Query::new(terms), Memo::default());
         Decider {
-            terms: checker.rest().program().terms,
-            at_rest: Hypotheses::new(checker.hypotheses()),
+            terms,
+            at_rest: Hypotheses::new(
+                checker.hypotheses(),
+                &mut Model::new(&silent, &[], &defaults, &mut memo),
+            ),
             last_resorts: Vec::new(),
-            defaults: Defaults::new(checker.rest()),
-            memo: Memo::default(),
+            defaults,
+            memo,
+            precedents: Precedents::default(),
             triggers: Triggers::default(),
             instances: FxHashMap::default(),
             witnesses: FxHashMap::default(),
@@ -126,8 +137,7 @@ impl<'t> Session<'_, 't> {
     /// Assumes a fact about fixed cells at once. Of many that are to be proved again, each model would bring in only one.
     pub fn assume(&mut self, fact: usize) {
         self.subjects.push(fact);
-        if let Some(&formula) =
-            self.decider.at_rest.by_fact.get(&fact).filter(|_| self.task.start != Start::Boot)
+        if let Some(formula) = self.decider.at_rest.of_cells(fact).filter(|_| self.task.start != Start::Boot)
         {
             self.meet(Need::Hypothesis(formula, Some(fact)));
         }

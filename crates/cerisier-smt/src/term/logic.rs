@@ -2,17 +2,20 @@
 
 use std::ops::{BitAnd, BitOr, Not};
 
+use smallvec::SmallVec;
+
 use super::{Node, Operand, Sort, Term, Terms};
 
 impl<'t> Terms<'t> {
     /// A truth value.
     pub fn truth(&'t self, truth: bool) -> Term<'t> {
-        self.intern(Node::Bool(truth))
+        self.truths.get_or_init(|| [false, true].map(|truth| self.intern(Node::Bool(truth))))
+            [usize::from(truth)]
     }
 
     /// That all of them hold.
     pub fn all(&'t self, formulas: impl IntoIterator<Item = Term<'t>>) -> Term<'t> {
-        let mut parts = Vec::new();
+        let mut parts = SmallVec::<[Term; 8]>::new();
         for formula in formulas {
             assert!(self.has(formula) && formula.sort() == Sort::Bool, "it is a formula from here");
             match formula.as_bool() {
@@ -29,7 +32,7 @@ impl<'t> Terms<'t> {
             [] => self.truth(true),
             [only] => only,
             _ if parts.iter().any(is_denied) => self.truth(false),
-            _ => self.intern(Node::And(parts.into())),
+            _ => self.intern(Node::And(parts[..].into())),
         }
     }
 
@@ -95,7 +98,11 @@ impl<'t> Not for Term<'t> {
         match self.node() {
             Node::Bool(truth) => self.terms().truth(!truth),
             Node::Not(opposite) => *opposite,
-            _ => self.terms().intern(Node::Not(self)),
+            _ => {
+                let opposite = self.0.opposite.get().unwrap_or_else(|| self.terms().intern(Node::Not(self)));
+                self.0.opposite.set(Some(opposite));
+                opposite
+            }
         }
     }
 }
