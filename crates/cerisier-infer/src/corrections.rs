@@ -1,7 +1,7 @@
 //! Where a counterexample shows only that the survey has missed something: the target of a jump, a store, or a gift.
 
 use cerisier_isa::{Cap, Perm, Reg};
-use cerisier_logic::{Closure, Duty, Moment, Place, Site, State, Subject};
+use cerisier_logic::{Closure, Duty, Goal, Moment, Place, Site, State, Subject};
 
 use crate::decide::{Decision, Limits, Model, Session};
 use crate::plan::jump_of;
@@ -20,14 +20,23 @@ pub enum Correction {
     Meaning,
 }
 
-/// Looks at the model of `session`, in which a goal at `site` is false. It may ask more, and so lose that model, but
+/// Looks at the model of `session`, in which `goal` is false. It may ask more, and so lose that model, but
 /// only if it gives a correction.
 pub fn correct<'t>(
     survey: &mut Survey,
-    (subject, explored, site): (Subject, &Explored<'t>, &Site<'t>),
+    (explored, goal): (&Explored<'t>, &Goal<'t>),
     session: &mut Session<'_, 't>,
     alive: &[bool],
 ) -> Option<Correction> {
+    let site = &explored.task.sites[goal.site];
+    if explored.tests_thrift(goal) {
+        survey.is_thrifty = survey.giving_exit.is_none();
+        survey.giving_exit = site.place;
+        return Some(Correction::Meaning);
+    }
+    if survey.plan.is_some() {
+        return None;
+    }
     if add_targets(survey, site, session, alive) {
         return Some(Correction::Route);
     }
@@ -38,7 +47,7 @@ pub fn correct<'t>(
         return Some(Correction::Route);
     }
     let (state, mut model) = (&site.state, session.model());
-    let has_learnt = match subject {
+    let has_learnt = match goal.subject {
         Subject::Duty(Duty::Store) => {
             let addr = u32::try_from(model.int(explored.notes.events.get(site.steps)?.access?.0)).ok()?;
             let is_new = !state.program().image.word(addr).is_int() && !survey.written.contains(&addr);

@@ -119,8 +119,7 @@ impl<'t> Judge<'t> for Failures<'_, 't> {
         let mut failure = Failure::TooHard(explored.task.start, site.place);
         if let Some(session) = session {
             let survey = self.survey.as_deref_mut();
-            self.correction =
-                survey.and_then(|survey| correct(survey, (goal.subject, explored, site), session, alive));
+            self.correction = survey.and_then(|survey| correct(survey, (explored, goal), session, alive));
             if is_wanted && self.correction.is_none() {
                 let mut example = Counterexample::new(rest, explored, goal, session);
                 self.leaks.extend(guards.map(|guards| (guards, example.clone())));

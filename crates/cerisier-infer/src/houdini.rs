@@ -10,7 +10,7 @@ use crate::decide::{Broken, Decider, Decision, Limits, Session};
 use crate::scout::Explored;
 use crate::work::Exhausted;
 
-/// The most goals in one question, where one with a quantifier goes alone.
+/// The most goals in one question, where a dear one goes alone.
 const BATCH: usize = 64;
 const WEIGHT_OF_A_REGISTER: usize = 16;
 /// The most goals that are tried on the counterexample to another.
@@ -27,6 +27,8 @@ pub enum Role {
     /// A guess without a quantifier.
     PlainGuess,
     Guess,
+    /// A duty whose failure starts the proof again, with more gifts.
+    Thrift,
     Hint,
     Contract,
     /// For a plain guess, the adversary's own moves. Those seldom break one, so they wait until many can go together.
@@ -38,7 +40,8 @@ pub enum Role {
 #[derive(Clone, Copy)]
 pub struct Fact {
     pub role: Role,
-    pub has_quantifier: bool,
+    /// Whether its goals are better asked one by one.
+    pub is_dear: bool,
     /// Whether the counterexample to another may drop it. That only estimates a quantifier, and tells the judge nothing.
     pub drops_easily: bool,
     /// Whether a finder has offered it.
@@ -126,7 +129,9 @@ impl<'a, 't> Houdini<'a, 't> {
     }
 
     fn role(&self, goal: GoalId) -> Role {
-        let Subject::Fact(fact) = self.goal(goal).subject else { return Role::Duty };
+        let Subject::Fact(fact) = self.goal(goal).subject else {
+            return if self.tasks[goal.0].tests_thrift(self.goal(goal)) { Role::Thrift } else { Role::Duty };
+        };
         match (self.facts[fact].role, self.tasks[goal.0].task.start) {
             (Role::PlainGuess, Start::Store | Start::Seal | Start::Launch) => Role::Moves,
             (role, _) => role,
@@ -154,7 +159,10 @@ impl<'a, 't> Houdini<'a, 't> {
         }
         while let Some(batch) = self.next_batch() {
             let Some(&first) = batch.first() else { continue };
-            if self.role(first) == Role::Duty && !is_thorough && !self.contracts().contains(&true) {
+            if matches!(self.role(first), Role::Thrift | Role::Duty)
+                && !is_thorough
+                && !self.contracts().contains(&true)
+            {
                 return Ok(false);
             }
             let was_whole = !self.contracts().contains(&false);
@@ -195,7 +203,7 @@ impl<'a, 't> Houdini<'a, 't> {
             if self.is_alive(id) && !self.proof_of.contains_key(&id) {
                 let own_kind = (role, id.0, self.tasks[id.0].task.sites[goal.site].known);
                 weight += match goal.subject {
-                    _ if !self.has_quantifier(goal) => 1,
+                    _ if !self.is_dear(goal) => 1,
                     Subject::Duty(Duty::Register(_)) => WEIGHT_OF_A_REGISTER,
                     _ => BATCH,
                 };
@@ -210,9 +218,9 @@ impl<'a, 't> Houdini<'a, 't> {
         Some(batch)
     }
 
-    fn has_quantifier(&self, goal: &Goal) -> bool {
+    fn is_dear(&self, goal: &Goal) -> bool {
         match goal.subject {
-            Subject::Fact(fact) => self.facts[fact].has_quantifier,
+            Subject::Fact(fact) => self.facts[fact].is_dear,
             Subject::Duty(duty) => !matches!(duty, Duty::Fetch | Duty::Store | Duty::Once(_)),
         }
     }
@@ -227,7 +235,7 @@ impl<'a, 't> Houdini<'a, 't> {
         let (task, first) = (&self.tasks[batch[0].0].task, self.goal(batch[0]));
         let limit = match batch.iter().all(|&id| self.is_template(id)) {
             true if self.is_patient => Limits { patience: Some(MOST_PATIENCE), ..FOR_A_TEMPLATE },
-            true if self.has_quantifier(first) => FOR_A_TEMPLATE,
+            true if self.is_dear(first) => FOR_A_TEMPLATE,
             true => FOR_A_PLAIN_TEMPLATE,
             false => FOR_A_GOAL,
         };
@@ -246,12 +254,7 @@ impl<'a, 't> Houdini<'a, 't> {
             let decision = session.decide(&claims, &self.alive, limit)?;
             self.has_been_hasty |= session.is_unsure;
             let (failed, has_model): (Vec<_>, _) = match decision {
-                Decision::Proved(proof) => {
-                    let (proof, facts) = session.trimmed(proof, &claims, &self.wanted)?;
-                    session.remember(&self.goals(&batch), &proof);
-                    self.record(Shown { proof, facts, goals: batch });
-                    return Ok(true);
-                }
+                Decision::Proved(proof) => return self.accept(proof, batch, session).map(|()| true),
                 Decision::Unknown if batch.len() > 1 => {
                     let rest = batch.split_off(batch.len() / 2);
                     return Ok(self.settle(batch, decider, judge)? && self.settle(rest, decider, judge)?);
@@ -281,7 +284,7 @@ impl<'a, 't> Houdini<'a, 't> {
                 match goal.subject {
                     Subject::Fact(fact) if is_sure => self.drop_fact(fact),
                     // Then it is likely false, and this solver knows most of what it takes to show that.
-                    _ if limit.patience.is_some() && !self.has_quantifier(goal) && !batch.contains(&id) => {
+                    _ if limit.patience.is_some() && !self.is_dear(goal) && !batch.contains(&id) => {
                         batch.push(id)
                     }
                     _ => {}
@@ -292,21 +295,40 @@ impl<'a, 't> Houdini<'a, 't> {
         Ok(true)
     }
 
+    /// Records the `proof` of `batch`, or one of all the goals of its site if no run gets there.
+    fn accept(
+        &mut self,
+        proof: Proof<'t>,
+        batch: Vec<GoalId>,
+        mut session: Session<'_, 't>,
+    ) -> Result<(), Exhausted> {
+        let site = &self.tasks[batch[0].0].task.sites[self.goal(batch[0]).site];
+        let all: Vec<_> = self.unproved_beside(batch[0]).collect();
+        let (proof, goals) =
+            match session.by_the_way(!site.state.reach(), all.len().saturating_sub(batch.len()))? {
+                Some(proof) => {
+                    // Some may be of other sites.
+                    batch.iter().for_each(|&id| _ = self.open.insert((self.role(id), id)));
+                    (proof, all)
+                }
+                None => (proof, batch),
+            };
+        let (proof, facts) = session.trimmed(proof, &self.wanted)?;
+        session.remember(&self.goals(&goals), &proof);
+        self.record(Shown { proof, facts, goals });
+        Ok(())
+    }
+
     /// The goals of guesses at the same site that are false in the counterexample to a goal, and whether that surely
     /// refutes them. One model so drops many.
     fn broken_beside(
         &self,
-        (task, index): GoalId,
+        goal: GoalId,
         claims: &[Term<'t>],
         session: &mut Session<'_, 't>,
     ) -> Result<(Vec<GoalId>, bool), Exhausted> {
-        let goals = &self.tasks[task].task.goals;
-        let site = goals[index].site;
-        let neighbours =
-            goals.partition_point(|goal| goal.site < site)..goals.partition_point(|goal| goal.site <= site);
-        let is_open =
-            |id: &GoalId| self.is_template(*id) && self.is_alive(*id) && !self.proof_of.contains_key(id);
-        let ids: Vec<_> = neighbours.map(|index| (task, index)).filter(is_open).take(MAX_BESIDE).collect();
+        let ids: Vec<_> =
+            self.unproved_beside(goal).filter(|&id| self.is_template(id)).take(MAX_BESIDE).collect();
         let others: Vec<_> = ids.iter().map(|&id| self.goal(id).claim).collect();
         let broken = if ids.is_empty() {
             Broken::default()
@@ -314,6 +336,17 @@ impl<'a, 't> Houdini<'a, 't> {
             session.also_broken(claims, &others, &self.alive)?
         };
         Ok((broken.indices.into_iter().map(|index| ids[index]).collect(), broken.is_sure))
+    }
+
+    /// The goals at the same site that are alive and have no proof.
+    fn unproved_beside(&self, (task, index): GoalId) -> impl Iterator<Item = GoalId> {
+        let goals = &self.tasks[task].task.goals;
+        let site = goals[index].site;
+        let indices =
+            goals.partition_point(|goal| goal.site < site)..goals.partition_point(|goal| goal.site <= site);
+        indices
+            .map(move |index| (task, index))
+            .filter(|id| self.is_alive(*id) && !self.proof_of.contains_key(id))
     }
 
     fn is_template(&self, goal: GoalId) -> bool {

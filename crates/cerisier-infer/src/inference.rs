@@ -15,7 +15,7 @@ use crate::houdini::{Fact, Houdini, Role};
 use crate::judged::judged;
 use crate::scout::{Explored, Survey, explore};
 use crate::work::{Exhausted, Work};
-use crate::{Failure, Inference, Offer, Plan, Settings};
+use crate::{Failure, Guessing, Inference, Offer, Plan, Settings};
 
 /// How often a counterexample may correct the survey, and so start the proof again.
 const MAX_CORRECTIONS: usize = 40;
@@ -23,6 +23,8 @@ const MAX_CORRECTIONS: usize = 40;
 pub fn infer(image: &Image, settings: Settings, offer: &Offer, work: &Work) -> Inference {
     let mut survey =
         offer.plan.clone().map_or_else(|| Survey::new(image), |plan| Survey::following(image, plan));
+    // Most templates are false, and while they are assumed any word may seem safe.
+    survey.is_thrifty &= offer.guessing != Guessing::Templates;
     let facts = image.hints().iter().map(|clause| &clause.item).chain(&offer.facts);
     let hinted =
         facts.filter(|hint| hint.condition.direction().is_none()).filter_map(|hint| hint.at).collect();
@@ -67,8 +69,8 @@ struct Attempts<'a> {
 impl<'a> Attempts<'a> {
     /// Tries until an attempt needs no correction of the survey.
     fn settle(&mut self) -> Inference {
-        let corrections = if self.offer.plan.is_some() { 0 } else { MAX_CORRECTIONS };
-        let attempts = (0..=corrections).find_map(|count| self.attempt(count < corrections).transpose());
+        let attempts =
+            (0..=MAX_CORRECTIONS).find_map(|count| self.attempt(count < MAX_CORRECTIONS).transpose());
         attempts.expect("the last attempt may correct nothing").unwrap_or_else(|exhausted| {
             let failures = (0..self.image.contracts.len())
                 .map(|contract| (contract, Failure::Exhausted(exhausted, self.start)));
@@ -164,7 +166,9 @@ impl<'a> Attempts<'a> {
             let formula = self.survey.formula(self.image);
             let (mut checker, mut tasks) = (Checker::new(terms, self.image, &formula), Vec::new());
             tasks.push(self.explore(&mut checker, Start::Boot)?);
-            tasks.push(self.explore(&mut checker, Start::Launch)?);
+            if self.offer.guessing != Guessing::Nothing {
+                tasks.push(self.explore(&mut checker, Start::Launch)?);
+            }
             for kind in 0..formula.closures.len() {
                 tasks.push(self.explore(&mut checker, Start::Closure(kind))?);
             }
@@ -193,7 +197,7 @@ impl<'a> Attempts<'a> {
 fn roles(image: &Image, hints: &[Hint], guesses: &[Candidate], offer: &Offer) -> Vec<Fact> {
     let contracts = image.contracts.iter().map(|clause| Fact {
         role: Role::Contract,
-        has_quantifier: clause.item.condition().is_none_or(has_quantifier),
+        is_dear: clause.item.condition().is_none_or(|it| has_quantifier(it) || follows_pointers(it)),
         drops_easily: false,
         is_offered: false,
     });
@@ -207,7 +211,8 @@ fn roles(image: &Image, hints: &[Hint], guesses: &[Candidate], offer: &Offer) ->
         let guess = index.checked_sub(image.hints().len()).map(|guess| &guesses[guess]);
         let drops_easily = guess.is_some_and(|guess| guess.guards.is_none() && guess.is_template);
         let is_offered = (image.hints().len()..image.hints().len() + offer.facts.len()).contains(&index);
-        Fact { role, has_quantifier, drops_easily, is_offered }
+        let is_dear = has_quantifier || !drops_easily && follows_pointers(&hint.condition);
+        Fact { role, is_dear, drops_easily, is_offered }
     });
     contracts.chain(hints).collect()
 }
@@ -215,6 +220,11 @@ fn roles(image: &Image, hints: &[Hint], guesses: &[Candidate], offer: &Offer) ->
 /// Whether it says that some words in memory are safe. Few goals need that, and it brings many lemmas with it.
 fn is_last_resort(condition: &Condition) -> bool {
     [Term::Mem, Term::Ghost(Ghost::Safe)].iter().all(|term| condition.terms().contains(term))
+}
+
+/// Whether it reads an address that is not constant. A solver that has many of those must tell each from the others.
+fn follows_pointers(condition: &Condition) -> bool {
+    condition.terms().windows(2).any(|pair| pair[1] == Term::Mem && !matches!(pair[0], Term::Word(_)))
 }
 
 fn has_quantifier(condition: &Condition) -> bool {

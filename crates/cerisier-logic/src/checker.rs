@@ -141,7 +141,9 @@ impl<'t> Checker<'t> {
                         is_offered(shared, formula, usize::MAX)
                             || is_offered(own, formula, task.sites[goal.site].known)
                     };
-                    let mut proofs = proofs_of.get(&goal.claim).into_iter().flatten();
+                    // Each goal holds where no run gets.
+                    let claims = [goal.claim, !task.sites[goal.site].state.reach];
+                    let mut proofs = claims.iter().filter_map(|claim| proofs_of.get(claim)).flatten();
                     match goal.subject {
                         _ if proofs.any(|proof| proof.hypotheses().iter().all(may_assume)) => {}
                         Subject::Fact(fact) => _ = facts.remove(&fact),

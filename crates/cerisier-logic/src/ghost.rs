@@ -58,8 +58,17 @@ pub struct Ghost<'t> {
     /// Those that it is given where the path ends.
     pub(crate) new_tokens: SealedWords<'t>,
     pub(crate) objects: Objects<'t>,
-    /// Each range that a sweep has taken from the adversary on the way here, and when.
-    pub(crate) claims: Vec<(Term<'t>, [Term<'t>; 2])>,
+    /// What the sweeps on the way here have taken from the adversary.
+    pub(crate) claims: Vec<Claim<'t>>,
+}
+
+/// A range that has passed a sweep.
+#[derive(Clone, PartialEq)]
+pub(crate) struct Claim<'t> {
+    pub when: Term<'t>,
+    pub range: [Term<'t>; 2],
+    /// The words in the other registers. None overlaps the range, or the sweep would not have passed.
+    pub others: Rc<[Word<'t>]>,
 }
 
 /// What the adversary may hold besides memory. It only grows, and only where a path ends.
@@ -188,25 +197,28 @@ impl<'t> Ghost<'t> {
 
     /// That a sweep has taken some of the range of `word` from the adversary.
     pub(crate) fn is_disturbed(&self, word: Word<'t>) -> Term<'t> {
-        self.program.terms.any(self.claims.iter().map(|&(when, [base, end])| when & word.overlaps(base, end)))
+        let claims = self.claims.iter().filter(|claim| !claim.others.contains(&word));
+        self.program
+            .terms
+            .any(claims.map(|&Claim { when, range: [base, end], .. }| when & word.overlaps(base, end)))
     }
 
-    /// Takes `[base, end)` from the adversary `when` a sweep has passed. `owner` gets each address that `moves`, and it can
-    /// no longer read each that `hides`.
+    /// Takes a range from the adversary. `owner` gets each address that `moves`, and the adversary can no longer read each
+    /// that `hides`.
     pub(crate) fn claim(
         &mut self,
-        (when, [base, end]): (Term<'t>, [Term<'t>; 2]),
+        claim: Claim<'t>,
         owner: Owner,
         moves: impl Fn(Term<'t>) -> Term<'t> + 't,
         hides: impl Fn(Term<'t>) -> Term<'t> + 't,
     ) {
-        let terms = self.program.terms;
+        let (terms, &Claim { when, range: [base, end], .. }) = (self.program.terms, &claim);
         self.objects.forget(when & self.is_owned(base, Owner::Shared), [base, end]);
         let code = terms.int(self.program.code(owner));
         self.owners = self.owners.with(code, move |addr| addr.within(base, end) & moves(addr));
         self.visible =
             self.visible.with(terms.truth(false), move |addr| addr.within(base, end) & hides(addr));
-        self.claims.push((when, [base, end]));
+        self.claims.push(claim);
     }
 
     /// Adds the powers of `gifts`, when `einit` has run `counter` times. Any change would be sound that keeps these

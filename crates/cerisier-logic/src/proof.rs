@@ -103,6 +103,11 @@ impl<'t> Query<'t> {
         self.lemmas.push(lemma);
     }
 
+    /// Does without the lemmas so far. The solver keeps what it has learnt, which holds without them.
+    pub fn drop_lemmas(&mut self) {
+        self.lemmas.clear();
+    }
+
     /// Tries to show all of `claims`. A proof names only the `hypotheses` and the lemmas that it needs.
     pub fn attempt(
         &mut self,

@@ -293,7 +293,7 @@ impl<'t> State<'t> {
         self.ghost.visible = Map::choose(test, &self.ghost.visible, &other.ghost.visible);
         self.ghost.owners = Map::choose(test, &self.ghost.owners, &other.ghost.owners);
         let claims: Vec<_> =
-            other.ghost.claims.iter().filter(|claim| !self.ghost.claims.contains(claim)).collect();
+            other.ghost.claims.iter().filter(|claim| !self.ghost.claims.contains(claim)).cloned().collect();
         self.ghost.claims.extend(claims);
     }
 }

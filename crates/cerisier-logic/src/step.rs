@@ -3,7 +3,7 @@
 use cerisier_isa::{Instr, Operand, Operator, Perm, Reg};
 use cerisier_smt::{Sort, Term};
 
-use crate::ghost::Owner;
+use crate::ghost::{Claim, Owner};
 use crate::memory::Store;
 use crate::quantifier::Level;
 use crate::sealed::Part;
@@ -185,11 +185,20 @@ impl<'t> State<'t> {
         outcome
     }
 
+    fn others(&self, holder: Reg) -> impl Iterator<Item = Word<'t>> {
+        Reg::all().filter(move |&reg| reg != holder).map(|reg| self.register(reg))
+    }
+
+    /// For the sweep of the word in `holder`, which passes and has this `range` `when` that holds.
+    fn claim(&self, holder: Reg, when: Term<'t>, range: [Term<'t>; 2]) -> Claim<'t> {
+        Claim { when, range, others: self.others(holder).collect() }
+    }
+
     /// What holds if the sweep for the word in `holder` passes.
     fn sweep(&self, holder: Reg) -> Vec<Term<'t>> {
         let swept = self.register(holder);
         let is_clear = |word: Word<'t>| !word.overlaps(swept.base, swept.end);
-        let others = Reg::all().filter(|&reg| reg != holder).map(|reg| is_clear(self.register(reg)));
+        let others = self.others(holder).map(is_clear);
         let (program, terms) = (self.program(), self.program().terms);
         let memory = Level::Memory.forall(terms, |addr| is_clear(self.memory.at(addr)));
         // This follows from the rest, but only at addresses that nothing would lead the solver to.
@@ -205,7 +214,7 @@ impl<'t> State<'t> {
         outcome.truths = self.sweep(reg).into_iter().map(|truth| passes.implies(truth)).collect();
         let (before, also_before) = (self.ghost.clone(), self.ghost.clone());
         outcome.state.ghost.claim(
-            (outcome.state.reach & passes, [cap.base, cap.end]),
+            self.claim(reg, outcome.state.reach & passes, [cap.base, cap.end]),
             Owner::Claimed,
             move |addr| passes & before.is_owned(addr, Owner::Shared),
             // What the program only shows the adversary stays so, unless it can now be filled with secrets.
@@ -246,9 +255,14 @@ impl<'t> State<'t> {
             let (yes, before) = (terms.truth(true), self.ghost.clone());
             state.enclaves[number] = Enclave { exists: yes, data, index: self.counter, is_retired: !yes };
             let was_given = move |addr| !before.is_owned(addr, Owner::Image);
-            state.ghost.claim((state.reach, [base, end]), Owner::Code(number), move |_| yes, move |_| yes);
             state.ghost.claim(
-                (state.reach, [data.base, data.end]),
+                self.claim(code_reg, state.reach, [base, end]),
+                Owner::Code(number),
+                move |_| yes,
+                move |_| yes,
+            );
+            state.ghost.claim(
+                self.claim(data_reg, state.reach, [data.base, data.end]),
                 Owner::Data(number),
                 was_given,
                 move |_| yes,

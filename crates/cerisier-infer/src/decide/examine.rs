@@ -85,12 +85,7 @@ impl<'a, 't> Examination<'a, 't> {
     pub fn new(session: &'a mut Session<'_, 't>, alive: &'a [bool]) -> Examination<'a, 't> {
         let decider = &mut *session.decider;
         Examination {
-            model: Model::new(
-                &session.query,
-                &session.told.applications,
-                &decider.defaults,
-                &mut decider.memo,
-            ),
+            model: Model::new(&session.query, &session.told, &decider.defaults, &mut decider.memo),
             at_rest: (session.task.start != Start::Boot).then_some(&decider.at_rest),
             own: &session.task.hypotheses[..session.known],
             alive,

@@ -37,6 +37,8 @@ pub struct Limits {
 const MAX_ROUNDS: usize = 200;
 /// The most work on doing without one fact.
 const WORK_TO_TRIM: u64 = 100_000;
+/// It is asked whether any run gets to a site, if the goals that are left there may take this much work.
+const WORK_WORTH_SPARING: u64 = 1_000_000;
 /// A solver that keeps asking about a table is going through it, and is told of twice as much each time.
 const PIECES_ONE_BY_ONE: u32 = 4;
 const MAX_DOUBLINGS: u32 = 11;
@@ -63,6 +65,10 @@ pub struct Session<'a, 't> {
     task: &'a Task<'t>,
     /// How many of the task's hypotheses may be assumed.
     known: usize,
+    /// The work of the solver's last answer.
+    last_work: u64,
+    /// Whether the solver is from an earlier session.
+    is_seasoned: bool,
     query: Query<'t>,
     told: Told<'t>,
     /// The facts that are being proved again, and so come first.
@@ -107,7 +113,7 @@ impl<'t> Decider<'t> {
             terms,
             at_rest: Hypotheses::new(
                 checker.hypotheses(),
-                &mut Model::new(&silent, &[], &defaults, &mut memo),
+                &mut Model::new(&silent, &Told::default(), &defaults, &mut memo),
             ),
             last_resorts: Vec::new(),
             defaults,
@@ -123,6 +129,8 @@ impl<'t> Decider<'t> {
     pub fn session<'a>(&'a mut self, task: &'a Task<'t>, known: usize) -> Session<'a, 't> {
         Session {
             query: Query::new(self.terms),
+            last_work: 0,
+            is_seasoned: false,
             decider: self,
             task,
             known,
@@ -159,8 +167,11 @@ impl<'t> Session<'_, 't> {
             // A solver takes what comes first, so a proof rests on guesses only where it must.
             self.told.hypotheses.sort_by_key(|(_, fact)| *fact);
             let hypotheses: Vec<_> = self.told.hypotheses.iter().map(|(formula, _)| *formula).collect();
-            let left = end.saturating_sub(work.spent());
-            match work.lend(left, |effort| self.query.attempt(&hypotheses, claims, effort))? {
+            let start = work.spent();
+            let attempt = work
+                .lend(end.saturating_sub(start), |effort| self.query.attempt(&hypotheses, claims, effort))?;
+            self.last_work = work.spent() - start;
+            match attempt {
                 Attempt::Open if limits.patience == Some(round) => {
                     self.is_unsure = true;
                     return Ok(Decision::Open);
@@ -200,11 +211,10 @@ impl<'t> Session<'_, 't> {
         stages
     }
 
-    /// A proof of the same `claims` that does without as many as it can of the facts that are not `wanted` yet.
+    /// A proof of the same claims that does without as many as it can of the facts that are not `wanted` yet.
     pub fn trimmed(
         &mut self,
         mut proof: Proof<'t>,
-        claims: &[Term<'t>],
         wanted: &[bool],
     ) -> Result<(Proof<'t>, Vec<usize>), Exhausted> {
         let is_new =
@@ -222,7 +232,7 @@ impl<'t> Session<'_, 't> {
             let attempt = self
                 .decider
                 .work
-                .lend(WORK_TO_TRIM, |effort| self.query.attempt(&hypotheses, claims, effort))?;
+                .lend(WORK_TO_TRIM, |effort| self.query.attempt(&hypotheses, proof.claims(), effort))?;
             if let Attempt::Proved(shorter) = attempt {
                 proof = shorter;
             }
@@ -230,6 +240,20 @@ impl<'t> Session<'_, 't> {
         let used = self.told.hypotheses.iter().filter(|(formula, _)| proof.hypotheses().contains(formula));
         let facts = used.filter_map(|(_, fact)| *fact).collect();
         Ok((proof, facts))
+    }
+
+    /// After a proof: one of `claim` too, if the solver has learnt enough for that. It would spare so many `others` like
+    /// the first.
+    pub fn by_the_way(&mut self, claim: Term<'t>, others: usize) -> Result<Option<Proof<'t>>, Exhausted> {
+        if self.last_work.saturating_mul(others as u64) < WORK_WORTH_SPARING {
+            return Ok(None);
+        }
+        let hypotheses: Vec<_> = self.told.hypotheses.iter().map(|(formula, _)| *formula).collect();
+        let attempt = self
+            .decider
+            .work
+            .lend(self.last_work, |effort| self.query.attempt(&hypotheses, &[claim], effort))?;
+        Ok(if let Attempt::Proved(proof) = attempt { Some(proof) } else { None })
     }
 
     /// After an open question about `claims`: those of `others` that are false in its model too.
@@ -245,7 +269,7 @@ impl<'t> Session<'_, 't> {
 
     /// The model of the last question, which was open.
     pub fn model(&mut self) -> Model<'_, 't> {
-        Model::new(&self.query, &self.told.applications, &self.decider.defaults, &mut self.decider.memo)
+        Model::new(&self.query, &self.told, &self.decider.defaults, &mut self.decider.memo)
     }
 
     /// The values at which the solver takes `forall` to fail, if it has been asked for some.

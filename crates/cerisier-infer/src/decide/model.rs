@@ -4,8 +4,10 @@ use cerisier_isa::{self as isa, Reg};
 use cerisier_logic::{Owner, Query, State, Word};
 use cerisier_smt::{Function, Int, Linear, Node, Sort, Term, Value};
 use dashu_int::ops::DivEuclid;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
+
+use super::Told;
 
 /// The values of a function's arguments. A truth value is 0 or 1, here and in all that follows.
 pub type Arguments = SmallVec<[Int; 1]>;
@@ -26,6 +28,8 @@ pub struct Memo {
 
 pub struct Model<'a, 't> {
     query: &'a Query<'t>,
+    /// The parts of the question. The solver may have values for others too.
+    parts: &'a FxHashSet<Term<'t>>,
     defaults: &'a Defaults<'t>,
     memo: &'a mut Memo,
     /// The points of functions that the solver has a value for.
@@ -88,7 +92,7 @@ pub fn number(value: &Value) -> Int {
 impl<'a, 't> Model<'a, 't> {
     pub(super) fn new(
         query: &'a Query<'t>,
-        applications: &[Term<'t>],
+        Told { parts, applications, .. }: &'a Told<'t>,
         defaults: &'a Defaults<'t>,
         memo: &'a mut Memo,
     ) -> Self {
@@ -102,7 +106,7 @@ impl<'a, 't> Model<'a, 't> {
             );
         }
         let (closed_stamp, open_stamp, cost) = (memo.stamp(), memo.stamp(), 4 * applications.len() as u64);
-        Model { query, defaults, memo, points, closed_stamp, open_stamp, bindings: Vec::new(), cost }
+        Model { query, parts, defaults, memo, points, closed_stamp, open_stamp, bindings: Vec::new(), cost }
     }
 
     /// The value of a closed term.
@@ -126,7 +130,11 @@ impl<'a, 't> Model<'a, 't> {
 
     /// Whether the solver has a value for it.
     pub fn knows(&self, term: Term<'t>) -> bool {
-        self.query.value(term).is_some()
+        self.solved(term).is_some()
+    }
+
+    fn solved(&self, term: Term<'t>) -> Option<Value> {
+        self.query.value(term).filter(|_| self.parts.contains(&term))
     }
 
     /// Forgets the values worked out so far.
@@ -174,7 +182,7 @@ impl<'a, 't> Model<'a, 't> {
             return value.clone();
         }
         self.cost += 1;
-        let value = match term.is_closed().then(|| self.query.value(term)).flatten() {
+        let value = match term.is_closed().then(|| self.solved(term)).flatten() {
             Some(value) => number(&value),
             None => self.work_out(term, observer),
         };

@@ -3,7 +3,7 @@
 //! The goals of one site mostly hold for one reason, such as that no run gets there, or that a gift is nothing new. And
 //! a goal mostly says of a later state what a hypothesis says of the first.
 
-use cerisier_logic::{Duty, Goal, Lemma, Proof, Start, Subject};
+use cerisier_logic::{Duty, Goal, Lemma, Proof, Query, Start, Subject};
 use cerisier_smt::{Node, Term};
 use rustc_hash::FxHashMap;
 
@@ -13,18 +13,25 @@ use super::{Assumed, Session, Told};
 
 /// The most hypotheses that are kept for one site, and the most lemmas. The oldest go first.
 const MAX_KEPT: usize = 64;
+/// A solver is kept if its last answer took this much work, and so many are kept at most.
+const WORK_TO_SEASON: u64 = 200_000;
+const MAX_SEASONED: usize = 8;
 /// Claims with more quantifiers than this need few of them.
 const MAX_QUANTIFIERS: usize = 6;
 /// How many connectives of a formula are looked through.
 const MAX_DEPTH: usize = 8;
 
+/// The start of a task, and the index of one of its sites.
+type SiteId = (Start, usize);
+
 /// What the proofs so far have needed.
 #[derive(Default)]
 pub struct Precedents<'t> {
-    /// By the start of a task, and the index of a site.
-    of_sites: FxHashMap<(Start, usize), Precedent<'t>>,
+    of_sites: FxHashMap<SiteId, Precedent<'t>>,
     /// What the state between calls gave to the proofs of each duty.
     of_duties: FxHashMap<Duty, Vec<Assumed<'t>>>,
+    /// The solvers that have had a hard time at a site, the oldest first. Most of what one learns is about the path.
+    seasoned: Vec<(SiteId, Query<'t>)>,
     has_witness: FxHashMap<Term<'t>, bool>,
 }
 
@@ -50,8 +57,11 @@ impl<'t> Precedents<'t> {
 impl<'t> Session<'_, 't> {
     /// Tells the solver what `goals` are likely to need, if they hold.
     pub fn prepare(&mut self, goals: &[&Goal<'t>]) {
-        let precedent = self.decider.precedents.of_sites.get(&(self.task.start, goals[0].site));
-        let Precedent { hypotheses, lemmas } = precedent.cloned().unwrap_or_default();
+        let (precedents, site) = (&mut self.decider.precedents, (self.task.start, goals[0].site));
+        if let Some(index) = precedents.seasoned.iter().position(|(own, _)| *own == site) {
+            (self.query, self.is_seasoned) = (precedents.seasoned.remove(index).1, true);
+        }
+        let Precedent { hypotheses, lemmas } = precedents.of_sites.get(&site).cloned().unwrap_or_default();
         let counterparts: Vec<_> = goals.iter().flat_map(|goal| self.counterparts(goal.subject)).collect();
         for &(formula, fact) in hypotheses.iter().chain(&counterparts) {
             self.meet(Need::Hypothesis(formula, fact));
@@ -67,8 +77,8 @@ impl<'t> Session<'_, 't> {
     }
 
     /// Keeps what the `proof` of `goals` has needed, for the next ones.
-    pub fn remember(&mut self, goals: &[&Goal<'t>], proof: &Proof<'t>) {
-        let precedents = &mut self.decider.precedents;
+    pub fn remember(mut self, goals: &[&Goal<'t>], proof: &Proof<'t>) {
+        let (precedents, site) = (&mut self.decider.precedents, (self.task.start, goals[0].site));
         let needed =
             self.told.hypotheses.iter().copied().filter(|(formula, _)| proof.hypotheses().contains(formula));
         if let [Goal { subject: Subject::Duty(duty), .. }] = goals {
@@ -79,10 +89,15 @@ impl<'t> Session<'_, 't> {
         }
         let lemmas: Vec<_> =
             proof.lemmas().iter().copied().filter(|lemma| !precedents.has_witness(lemma.formula())).collect();
-        let precedent = precedents.of_sites.entry((self.task.start, goals[0].site)).or_default();
+        let precedent = precedents.of_sites.entry(site).or_default();
         keep(&mut precedent.lemmas, lemmas);
         let is_for_others = |(_, fact): &Assumed<'t>| fact.is_none_or(|fact| !self.subjects.contains(&fact));
         keep(&mut precedent.hypotheses, needed.filter(is_for_others));
+        if self.is_seasoned || self.last_work >= WORK_TO_SEASON {
+            self.query.drop_lemmas();
+            precedents.seasoned.push((site, self.query));
+            precedents.seasoned.drain(..precedents.seasoned.len().saturating_sub(MAX_SEASONED));
+        }
     }
 
     /// The hypotheses that say the same as a goal for `subject`, of the state between calls.

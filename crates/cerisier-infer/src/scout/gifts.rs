@@ -36,9 +36,16 @@ impl<'t> Scout<'_, 't> {
                 program.image.linked_words().map(|(_, word)| (yes, Word::known(program.terms, word))),
             );
         }
+        let from = self.notes.events.last().and_then(|event| Some(event.step.as_ref()?.0));
+        let thrifty = from.filter(|&from| self.survey.is_thrifty && self.survey.giving_exit != Some(from));
         let (mut seen, mut all) = (FxHashSet::default(), Vec::<(Term, Word)>::new());
         for _ in 0..MAX_DEPTH {
             held.retain(|&(_, word)| !self.is_theirs(word) && seen.insert(word));
+            if let Some(from) = thrifty
+                && held.extract_if(.., |(_, word)| self.is_passed_on(*word)).count() > 0
+            {
+                self.notes.thrifty.push(from);
+            }
             if held.is_empty() && !all.is_empty() {
                 break;
             }
@@ -47,10 +54,7 @@ impl<'t> Scout<'_, 't> {
         }
         let mut gifts = self.opened(state, &all);
         // A jump to a word that trusted code has kept may never leave it, and its registers then tell the survey nothing.
-        let (pc, from) = (
-            state.register(Reg::PC),
-            self.notes.events.last().and_then(|event| Some(event.step.as_ref()?.0)),
-        );
+        let pc = state.register(Reg::PC);
         match from.filter(|from| {
             pc.as_known().is_none() && !self.is_theirs(pc) && !self.survey.exits.contains(from)
         }) {

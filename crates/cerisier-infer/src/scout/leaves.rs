@@ -12,11 +12,18 @@ const MAX_CHOICES: usize = 2000;
 
 /// The terms that `term` chooses among. If they are too many, some of them are choices still.
 pub fn leaves(term: Term) -> Vec<Term> {
+    leaves_until(term, |_| false)
+}
+
+/// The same, where a choice that `is_leaf` is not looked into.
+pub fn leaves_until<'t>(term: Term<'t>, is_leaf: impl Fn(Term<'t>) -> bool) -> Vec<Term<'t>> {
     let (mut leaves, mut seen, mut waiting) = (Vec::new(), FxHashSet::default(), vec![term]);
     while let Some(term) = waiting.pop() {
         match term.node() {
             _ if !seen.insert(term) => {}
-            Node::Ite(_, then, otherwise) if seen.len() < MAX_CHOICES => waiting.extend([otherwise, then]),
+            Node::Ite(_, then, otherwise) if seen.len() < MAX_CHOICES && !is_leaf(term) => {
+                waiting.extend([otherwise, then])
+            }
             _ => leaves.push(term),
         }
     }

@@ -61,13 +61,24 @@ impl<'t> Scout<'_, 't> {
         None
     }
 
-    /// Whether the loop at `stop` has had all the rounds that it is unrolled for. A path that comes back then ends, so
+    /// Whether the loop or the recursion at `stop` has had all the rounds that it is unrolled for. A path that comes back then ends, so
     /// the checker must show that no run takes it.
     pub(super) fn is_used_up(&self, stop: &Stop) -> bool {
         let Place::At(pc) = stop.place else { return false };
         let others = self.survey.other_rounds().filter(|_| !self.hinted.contains(&pc.addr));
-        let rounds = self.survey.rounds_to_unroll(pc.addr).or(others).zip(self.laps.get(stop));
-        rounds.is_some_and(|(rounds, visits)| visits.count >= rounds)
+        let visits = self.laps.get(stop).map_or(0, |visits| visits.count);
+        match self.survey.rounds_to_unroll(pc.addr) {
+            Some(rounds) => visits + self.outer_visits(stop) >= rounds,
+            None => others.is_some_and(|rounds| visits >= rounds),
+        }
+    }
+
+    /// How often the path has come to the place of `stop` at its start, or before a call that is still open.
+    fn outer_visits(&self, stop: &Stop) -> u32 {
+        let Some((position, calls)) = stop.rank.split_last() else { return 0 };
+        let outer = (0..calls.len()).map(|depth| [&calls[..depth], &[*position]].concat());
+        let stops = outer.chain([Vec::new()]).map(|rank| Stop { rank, place: stop.place });
+        stops.filter(|stop| self.laps.contains_key(stop)).count() as u32
     }
 }
 

@@ -15,7 +15,8 @@ use std::rc::Rc;
 
 use cerisier_isa::{self as isa, Reg};
 use cerisier_logic::{
-    Abandoned, Checker, Frame, Gift, Guide, NewObject, Start, State, Stop, Taken, Task, Word,
+    Abandoned, Checker, Duty, Frame, Gift, Goal, Guide, Moment, NewObject, Start, State, Stop, Subject,
+    Taken, Task, Word,
 };
 use cerisier_smt::Term;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -41,6 +42,16 @@ pub struct Explored<'t> {
     pub notes: Notes<'t>,
 }
 
+impl Explored<'_> {
+    /// Whether `goal` is the one to fail if a word that was taken to be safe already is not.
+    pub fn tests_thrift(&self, goal: &Goal) -> bool {
+        let site = &self.task.sites[goal.site];
+        matches!(goal.subject, Subject::Duty(Duty::Register(_) | Duty::Memory))
+            && matches!(site.moment, Moment::Exit)
+            && site.place.is_some_and(|place| self.notes.thrifty.contains(&place))
+    }
+}
+
 struct Scout<'a, 't> {
     survey: &'a mut Survey,
     work: &'a Work,
@@ -55,6 +66,8 @@ struct Scout<'a, 't> {
     theirs: FxHashSet<Term<'t>>,
     /// The same of each word that was loaded from where only integers are kept.
     integers: FxHashSet<Term<'t>>,
+    /// The same of each word that was loaded, and may be from before the call.
+    loaded: FxHashSet<Term<'t>>,
     /// The `end` of each word that was unsealed.
     unsealed: FxHashSet<Term<'t>>,
     /// Each store so far: the capability, and the word.
@@ -86,6 +99,7 @@ pub fn explore<'t>(
                 })
                 .collect(),
             integers: FxHashSet::default(),
+            loaded: FxHashSet::default(),
             unsealed: FxHashSet::default(),
             actions: &actions,
             making: Making::default(),

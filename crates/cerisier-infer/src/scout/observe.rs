@@ -8,7 +8,7 @@ use cerisier_smt::{Int, Linear, Term};
 use rustc_hash::FxHashSet;
 
 use super::Scout;
-use super::leaves::{bounds, leaves};
+use super::leaves::{bounds, leaves, leaves_until};
 use super::survey::include;
 
 /// The most known words that are remembered for one address.
@@ -27,6 +27,8 @@ pub struct Notes<'t> {
     pub compared: FxHashSet<Term<'t>>,
     /// The jumps whose gifts the survey has not been told of, since they may never leave trusted code.
     pub doubtful: Vec<Place>,
+    /// The exits at which a word from private memory is taken to be safe already.
+    pub thrifty: Vec<Place>,
     /// The routes that it took from the survey, since they were not evident.
     pub routes: Vec<(Place, Place)>,
     /// The heads of the loops that it has gone round without a cut.
@@ -156,6 +158,10 @@ impl<'t> Scout<'_, 't> {
         if self.is_theirs(cap) {
             self.theirs.extend([end, otype]);
         }
+        let word = state.read(cap.addr);
+        if leaves(word.end).contains(&end) {
+            self.loaded.extend([word.end, word.otype]);
+        }
         if let Some(addr) = cap.addr.as_u32().filter(|_| program.is_constant(cap.addr).is_false()) {
             let has_others = self.survey.scatters_words
                 || self.survey.stored.get(&addr).is_some_and(|stored| stored.has_others);
@@ -225,6 +231,18 @@ impl<'t> Scout<'_, 't> {
             })
         };
         is_known(word.end, 0) && is_known(word.otype, -1)
+    }
+
+    /// Whether it seems to be theirs, or to be just as it was loaded.
+    pub(super) fn is_passed_on(&self, word: Word<'t>) -> bool {
+        let is_known = |field, plain: i32| {
+            leaves_until(field, |term| self.loaded.contains(&term)).into_iter().all(|leaf| {
+                leaf.as_int() == Some(&plain.into())
+                    || self.theirs.contains(&leaf)
+                    || self.loaded.contains(&leaf)
+            })
+        };
+        word.write.as_bool().is_none() && is_known(word.end, 0) && is_known(word.otype, -1)
     }
 
     /// Notes that what comes from `word` may be more than the adversary has.

@@ -58,6 +58,11 @@ pub struct Survey {
     pub exits: FxHashSet<Place>,
     /// Whether to take every word that may reach the adversary for a gift. That is slower, and seldom needed.
     pub is_generous: bool,
+    /// Whether a word from private memory is taken to be safe already. A needless gift has all that is said of the
+    /// adversary proved again.
+    pub is_thrifty: bool,
+    /// The exit at which that has turned out wrong, if there is just one.
+    pub giving_exit: Option<Place>,
     /// For a known address, what is stored there.
     pub stored: BTreeMap<u32, Stored>,
 }
@@ -83,7 +88,7 @@ impl Survey {
 
     /// One that only fills in what `plan` leaves out.
     pub fn following(image: &Image, plan: Plan) -> Survey {
-        let mut survey = Survey { is_generous: true, ..Survey::new(image) };
+        let mut survey = Survey { is_generous: true, is_thrifty: true, ..Survey::new(image) };
         plan.formula.entries.iter().for_each(|&entry| _ = survey.add_entry(entry));
         survey.sentries.extend(&plan.formula.entries);
         survey.closures.clone_from(&plan.formula.closures);
