@@ -29,8 +29,7 @@ impl Proof<'_> {
 
     /// Why its proof rests on the engine's old checker, if it does.
     pub fn resistance(&self, contract: usize) -> Option<Resistance> {
-        let mut unchecked = self.results.unchecked.iter().filter(|_| !self.results.checks(contract));
-        unchecked.find(|(certificate, _)| certificate.contracts.contains(&contract)).map(|(_, kind)| *kind)
+        self.results.resistance(contract)
     }
 
     /// The invariant that the checker has established, as source text: `%hint` lines in the program's own names.

@@ -48,7 +48,7 @@ impl Results {
     }
 
     pub fn proves(&self, contract: usize) -> bool {
-        self.checks(contract) || self.certifies(contract)
+        self.checks(contract) || self.resistance(contract).is_some()
     }
 
     pub fn checks(&self, contract: usize) -> bool {
@@ -63,8 +63,10 @@ impl Results {
         })
     }
 
-    fn certifies(&self, contract: usize) -> bool {
-        self.unchecked.iter().any(|(certificate, _)| certificate.contracts.contains(&contract))
+    /// Why the old checker counts for a contract, if that alone has accepted it.
+    pub fn resistance(&self, contract: usize) -> Option<Resistance> {
+        let mut unchecked = self.unchecked.iter().filter(|_| !self.checks(contract));
+        unchecked.find(|(certificate, _)| certificate.contracts.contains(&contract)).map(|(_, kind)| *kind)
     }
 
     /// Why the checker has not proved a contract, unless that is only that it was stopped.

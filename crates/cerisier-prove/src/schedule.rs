@@ -32,9 +32,10 @@ const SLICE: u64 = 24;
 /// The work for one offer of the engine's, and for all of them.
 const WORK_PER_OFFER: u64 = 120_000_000;
 const WORK_FOR_OFFERS: u64 = 180_000_000;
-/// In terms: a formula that is worth shortening, and a fact that stays then.
+/// In terms: a formula that is worth shortening, a fact that stays then, and one that is first left out in any case.
 const LONG_FORMULA: usize = 4000;
 const SHORT_FACT: usize = 24;
+const LONG_FACT: usize = 500;
 /// The work for its facts together with the templates. That is less if the old checker has accepted them.
 const WORK_TOGETHER: u64 = 200_000_000;
 const WORK_TO_DO_WITHOUT_OLD_CHECKER: u64 = 30_000_000;
@@ -55,8 +56,8 @@ pub struct Schedule<'a> {
     should_stop: &'a dyn Fn() -> bool,
     progress: &'a dyn Fn(&Results),
     results: RefCell<Results>,
-    /// The last that the engine has found.
-    found: RefCell<Option<Translation>>,
+    /// The last that the engine has found, and whether it was too much for the checker.
+    found: RefCell<Option<(Translation, bool)>>,
     /// What is left of [`WORK_FOR_OFFERS`].
     work_for_offers: Cell<u64>,
 }
@@ -211,11 +212,9 @@ impl<'a> Schedule<'a> {
             review(&Engine { image: self.image, certificate, fuel, transcript: transcript.clone() })?;
         let translation = translate(self.image, certificate, &behaviour);
         let kind = resistance(self.image, certificate, &behaviour, &translation);
-        self.offer(translation);
+        let is_too_large = self.offer(translation);
 
         let mut results = self.results.borrow_mut();
-        let is_too_large =
-            results.inferences.last().is_some_and(|last| last.is_cut_short || last.has_given_up);
         let is_needed = certificate.contracts.iter().any(|&contract| !results.proves(contract));
         if let Some(kind) = kind
             .into_iter()
@@ -233,41 +232,50 @@ impl<'a> Schedule<'a> {
         Ok(())
     }
 
-    /// The same offer is not made twice in a row.
-    fn offer(&self, translation: Translation) {
-        let Translation { plan, facts, .. } = translation.clone();
-        let last = self.found.replace(Some(translation));
-        if last.is_some_and(|last| last.facts == facts && last.plan.directions() == plan.directions()) {
-            return;
+    /// Offers a translation, first in short forms if it is long. Returns whether it was too much for the checker.
+    fn offer(&self, translation: Translation) -> bool {
+        let Translation { plan, facts, .. } = &translation;
+        if let Some((last, is_too_large)) = &*self.found.borrow()
+            && last.facts == *facts
+            && last.plan.directions() == plan.directions()
+        {
+            return *is_too_large;
         }
-        if let Some((plan, facts)) = self.shortened(&facts) {
-            self.check_for_engine(plan, facts);
+        let up_to =
+            |size: usize| facts.iter().filter(move |fact| fact.condition.terms().len() <= size).cloned();
+        let mut offers = Vec::new();
+        // Many cases make a long formula, and often a few of its short facts are all that an earlier one lacked.
+        if let Some(earlier) = self.results.borrow().best().filter(|earlier| !earlier.proved.is_empty())
+            && facts.iter().map(|fact| fact.condition.terms().len()).sum::<usize>() > LONG_FORMULA
+        {
+            let known = earlier.hints.iter().map(|(_, hint)| hint.clone());
+            offers.push((earlier.plan.clone(), known.chain(up_to(SHORT_FACT)).collect()));
         }
-        if !self.results.borrow().is_checked_in_one(self.image) {
-            self.check_for_engine(plan, facts);
+        // A long disjunction comes with a summary, which mostly does instead.
+        if up_to(LONG_FACT).count() < facts.len() {
+            offers.push((plan.clone(), up_to(LONG_FACT).collect()));
         }
+        offers.push((plan.clone(), facts.clone()));
+        let mut is_too_large = false;
+        for (plan, facts) in offers {
+            if !self.results.borrow().is_checked_in_one(self.image) {
+                is_too_large = self.check_for_engine(plan, facts);
+            }
+        }
+        self.found.replace(Some((translation, is_too_large)));
+        is_too_large
     }
 
-    /// Many cases make a long formula, and often a few of its short facts are all that an earlier one lacked.
-    fn shortened(&self, facts: &[Hint]) -> Option<(Plan, Vec<Hint>)> {
-        let (results, size) = (self.results.borrow(), |fact: &Hint| fact.condition.terms().len());
-        let earlier = results.best().filter(|earlier| !earlier.proved.is_empty())?;
-        (facts.iter().map(size).sum::<usize>() > LONG_FORMULA).then(|| {
-            let short = facts.iter().filter(|fact| size(fact) <= SHORT_FACT);
-            (earlier.plan.clone(), earlier.hints.iter().map(|(_, hint)| hint).chain(short).cloned().collect())
-        })
-    }
-
-    fn check_for_engine(&self, plan: Plan, facts: Vec<Hint>) {
+    /// Returns whether the offer was too much for the checker.
+    fn check_for_engine(&self, plan: Plan, facts: Vec<Hint>) -> bool {
         let left = self.work_for_offers.get();
-        self.check(Offer {
-            plan: Some(plan),
-            facts,
-            guessing: Guessing::Variants,
-            work: left.min(WORK_PER_OFFER),
-        });
-        let spent = self.results.borrow().inferences.last().map_or(0, |last| last.work);
-        self.work_for_offers.set(left.saturating_sub(spent));
+        let work = left.min(WORK_PER_OFFER);
+        self.check(Offer { plan: Some(plan), facts, guessing: Guessing::Variants, work }).is_some_and(
+            |inference| {
+                self.work_for_offers.set(left.saturating_sub(inference.work));
+                inference.is_cut_short || inference.has_given_up
+            },
+        )
     }
 
     /// Offers the engine's facts beside the templates, even if it could show no contract by itself.
@@ -287,11 +295,12 @@ impl<'a> Schedule<'a> {
                 Ok(translate(self.image, &certificate, &behaviour))
             });
             match found {
-                Ok(translation) => self.offer(translation),
+                Ok(translation) => _ = self.offer(translation),
                 Err(cause) => self.results.borrow_mut().is_cut_short |= cause == Exhausted::Stopped,
             }
         }
-        let Some(Translation { plan, facts, .. }) = self.found.take().filter(|_| self.finders.has_templates)
+        let Some((Translation { plan, facts, .. }, _)) =
+            self.found.take().filter(|_| self.finders.has_templates)
         else {
             return;
         };
@@ -307,32 +316,33 @@ impl<'a> Schedule<'a> {
         }
     }
 
-    /// Runs one inference to its end.
-    fn check(&self, offer: Offer) {
+    /// Runs one inference to its end, unless there is no thread for it.
+    fn check(&self, offer: Offer) -> Option<Arc<Inference>> {
         std::thread::scope(|scope| {
-            let running = Inferring::new(scope, self.image, self.settings, offer).ok().into();
-            while self.advance(&running) {}
-        });
+            let mut inferring = Inferring::new(scope, self.image, self.settings, offer).ok()?;
+            std::iter::repeat_with(|| self.slice(&mut inferring)).flatten().next()
+        })
     }
 
     /// Has an inference do a slice of work. Returns whether it has more to do.
     fn advance(&self, running: &Running) -> bool {
         let mut running = running.borrow_mut();
-        let Some(inferring) = &mut *running else { return false };
-        let is_stopped = (0..SLICE).any(|_| (self.should_stop)());
-        let Some(inference) = inferring.advance(!is_stopped) else { return true };
-        *running = None;
-        self.keep(inference, is_stopped);
-        false
+        running.take_if(|inferring| self.slice(inferring).is_some());
+        running.is_some()
     }
 
-    fn keep(&self, mut inference: Inference, is_stopped: bool) {
+    /// The same, but gives its result once it is done, and keeps that.
+    fn slice(&self, inferring: &mut Inferring) -> Option<Arc<Inference>> {
+        let is_stopped = (0..SLICE).any(|_| (self.should_stop)());
+        let mut inference = inferring.advance(!is_stopped)?;
         let mut results = self.results.borrow_mut();
         results.is_cut_short |= is_stopped;
         if inference.proved.iter().any(|&contract| !results.checks(contract)) {
             results.queries.append(&mut inference.queries);
         }
-        results.inferences.push(inference.into());
+        let inference = Arc::new(inference);
+        results.inferences.push(inference.clone());
         (self.progress)(&results);
+        Some(inference)
     }
 }

@@ -5,7 +5,7 @@ mod common;
 use cerisier_prove::Prover;
 use common::editor::Editor;
 use common::fate::assemble;
-use common::systems::{System, hinted_systems};
+use common::systems::hinted_systems;
 use common::{Folder, edit, example};
 use rayon::prelude::*;
 use serde_json::Value;
@@ -68,9 +68,7 @@ fn verdicts(report: &Value) -> Vec<&str> {
 #[test]
 #[ignore = "slow, and `cerisier test asm-examples` proves them too"]
 fn the_hinted_examples_are_proved_with_no_warning() {
-    // The switcher gets the warning of the old checker, and its verdict is tested with the round trips.
-    let is_checked = |system: &&System| system.expects_proof() && system.name != "switcher";
-    hinted_systems().par_iter().filter(is_checked).for_each(|system| {
+    hinted_systems().par_iter().filter(|system| system.expects_proof()).for_each(|system| {
         assert_eq!(with(&system.source).run(PROVE).exits(0).stderr, "", "{}", system.name);
     });
 }

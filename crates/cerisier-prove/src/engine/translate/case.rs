@@ -6,6 +6,7 @@ use cerisier_infer::expr::{Expr, cap, data, ghost, mem, sealed, variable};
 use cerisier_isa::{Perm, Reg, WordType};
 
 use super::Translator;
+use super::sketch::Sketch;
 use super::slots::Slots;
 use super::tree::{Description, Item, Test};
 use crate::engine::certificate::{Case, Loc, Power};
@@ -79,6 +80,7 @@ impl<'a> Describer<'a> {
         self.say_ghosts();
         for (place, word) in std::mem::take(&mut self.places) {
             self.say_word(&place, &word);
+            self.description.sketches.push((place.clone(), self.sketch(&place, &word)));
         }
         for statement in self.slots.statements(None) {
             self.say(statement);
@@ -219,6 +221,25 @@ impl<'a> Describer<'a> {
             self.say(cap(place.field(Field::Perm), place.base(), place.end(), place.addr()).is_safe());
         } else if inner.origin == Origin::Image && kind == WordType::Cap && self.reaches_shared(inner) {
             self.description.add(Item::Guess(place.is_safe()));
+        }
+    }
+
+    /// After [`Describer::say_word`], what that has said of `place` alone.
+    fn sketch(&self, place: &Expr, word: &Word) -> Sketch {
+        let known = |term| self.slots.constant(term).and_then(|value| u32::try_from(value).ok());
+        match word {
+            Word::Int(value) => {
+                let (least, most) = self.slots.facts().interval(&self.slots.resolved(value));
+                Sketch::Int(least, most)
+            }
+            _ if self.description.items.contains(&Item::Fact(place.is_safe())) => Sketch::Safe,
+            Word::Cap(own)
+                if let [Some(perm), Some(base), Some(end), Some(addr)] = own.terms().map(known)
+                    && let Some(perm) = Perm::from_code(perm.into()) =>
+            {
+                Sketch::Private(cerisier_isa::Cap::new(perm, base, end, addr).into())
+            }
+            _ => Sketch::Anything,
         }
     }
 

@@ -6,7 +6,7 @@
 //! | `powers` | What the adversary never gets |
 //! | `ghosts`, `slots` | Make a case ready: no flag in doubt, and no unknown of its own |
 //! | `case`, `history`, `blocks` | One case |
-//! | `tree` | All cases of a node |
+//! | `tree`, `sketch` | All cases of a node: exactly, and in short |
 //! | `classes`, `apart` | What holds across nodes |
 
 mod apart;
@@ -17,6 +17,7 @@ mod ghosts;
 mod history;
 mod plan;
 mod powers;
+mod sketch;
 mod slots;
 mod tree;
 
@@ -81,7 +82,9 @@ pub fn translate(image: &Image, certificate: &Certificate, record: &Behaviour) -
         placed.iter().any(|it| it.value == *value && image.identity(it.range.clone()).as_ref() == Ok(value))
     });
     let translator = Translator { image, certificate, record, trusted, classes: Classes::new(certificate) };
-    let lasting = [translator.of_memory(), translator.of_keys(), translator.of_enclaves()].concat();
+    let lasting =
+        [translator.of_memory(), translator.of_keys(), translator.of_enclaves(), translator.of_sentries()]
+            .concat();
     let mut output = Output {
         facts: lasting.into_iter().filter_map(|fact| fact.hint(None)).collect(),
         ..Output::default()

@@ -9,6 +9,7 @@ use rangemap::RangeSet;
 
 use super::{Translator, otype};
 use crate::engine::certificate::{Gift, Loc, Node, Power};
+use crate::engine::claim::Spot;
 use crate::engine::word::Origin;
 
 /// The most constant capabilities for shared memory that each get a fact.
@@ -96,6 +97,23 @@ impl Translator<'_> {
             }
         }
         facts
+    }
+
+    /// A jump that may go to trusted code is followed there. If its word is safe, that may have to be ruled out.
+    pub(super) fn of_sentries(&self) -> Vec<Expr> {
+        let is_target = |sentry: &Cap| {
+            let target = Spot::Code(Perm::RX.code(), [sentry.base, sentry.end, sentry.addr]);
+            self.record.jumps.iter().any(|(_, to)| *to == target)
+        };
+        let sentries =
+            self.image.words().filter_map(|(_, word)| word.as_cap()).filter(|cap| cap.perm == Perm::E);
+        let mut kept: Vec<Cap> = Vec::new();
+        for sentry in sentries.filter(is_target) {
+            kept.extend(
+                (!kept.contains(&sentry) && self.entries().all(|entry| entry != sentry)).then_some(sentry),
+            );
+        }
+        kept.into_iter().map(|sentry| !Expr::from(&Word::from(sentry)).is_safe()).collect()
     }
 
     pub(super) fn of_enclaves(&self) -> Vec<Expr> {

@@ -5,13 +5,18 @@ use cerisier_image::Term;
 use cerisier_infer::expr::{Expr, all, any};
 
 use super::apart::Region;
+use super::sketch::{Sketches, summary};
 use super::slots::constant;
+
+/// So many cases get a summary beside their disjunction.
+const MANY_CASES: usize = 6;
 
 /// One case, in the language of hints. Each fact has a value in any state that keeps those before it.
 #[derive(Clone, Default)]
 pub struct Description {
     pub items: Vec<Item>,
     pub tests: Vec<Test>,
+    pub sketches: Sketches,
 }
 
 /// Something that a case has.
@@ -221,6 +226,10 @@ fn undivided(cases: &[Description], guards: &[Expr]) -> Vec<Guarded> {
     let whole = whole.filter(|whole| Some(whole) != core.as_ref());
     let items = core.map(Item::Fact).into_iter().chain(whole.map(Item::Guess));
     let mut found: Vec<Guarded> = items.map(|item| (guards.to_vec(), item)).collect();
+    if cases.len() >= MANY_CASES {
+        let summary = summary(&cases.iter().map(|case| &case.sketches).collect::<Vec<_>>());
+        found.extend(summary.into_iter().map(|fact| (guards.to_vec(), Item::Guess(fact))));
+    }
     for case in cases {
         let guards: Vec<Expr> = guards.iter().cloned().chain(case.plain_facts()).collect();
         let others = case.items.iter().filter(|item| matches!(item, Item::Region(_) | Item::Marking(_)));
