@@ -95,6 +95,13 @@ pub struct Program {
     pub warnings: Report,
 }
 
+/// What a program was assembled from. A pipe can be read only once.
+pub struct Origin<'a> {
+    pub source: Source,
+    pub options: Options,
+    pub files: Files<'a>,
+}
+
 impl LimitOptions {
     pub fn get(&self) -> Limits {
         let max_steps = if self.max_steps == 0 { u64::MAX } else { self.max_steps };
@@ -112,6 +119,26 @@ impl SourceOptions {
 
     /// As [`SourceOptions::load`], but shows nothing. `files` tells what was read, even after an error.
     pub fn load_quietly(&self, path: &Path, files: &mut Files) -> Result<Program> {
+        self.load_and_show(path, files, |_, _| {})
+    }
+
+    /// As [`SourceOptions::load`]. Unless that is an image, also gives what it takes to assemble it again.
+    pub fn load_with_origin(&self, path: &Path) -> Result<(Program, Option<Origin<'_>>)> {
+        let (mut files, mut kept) = (self.files(), None);
+        let program = self.load_and_show(path, &mut files, |source, options| {
+            kept = Some((source.clone(), options.clone()))
+        })?;
+        output::report(&program.warnings);
+        Ok((program, kept.map(|(source, options)| Origin { source, options, files })))
+    }
+
+    /// `show` gets what is about to be assembled.
+    fn load_and_show(
+        &self,
+        path: &Path,
+        files: &mut Files,
+        show: impl FnOnce(&Source, &Options),
+    ) -> Result<Program> {
         let (name, bytes) = files.open(path)?;
         let (warnings, image) = if Image::recognise(&bytes) {
             if *self != SourceOptions::default() {
@@ -124,9 +151,9 @@ impl SourceOptions {
         } else if bytes.is_empty() {
             return Err(Error::new(format!("`{name}` is empty")));
         } else {
-            let options = self.options(files)?;
-            let Assembly { image, warnings, .. } =
-                cerisier_asm::assemble(Source::new(name, bytes), &options, files)?;
+            let (source, options) = (Source::new(name, bytes), self.options(files)?);
+            show(&source, &options);
+            let Assembly { image, warnings, .. } = cerisier_asm::assemble(source, &options, files)?;
             (warnings, image)
         };
         Ok(Program { image, inputs: files.inputs().collect(), warnings })

@@ -3,7 +3,7 @@
 mod common;
 
 use cerisier_image::Image;
-use cerisier_prove::{Prover, Resistance};
+use cerisier_prove::Prover;
 use common::fate::{assemble, is_broken};
 use common::flawed::FLAWED;
 use common::systems::{System, counting_enclaves, hinted_systems, systems};
@@ -55,13 +55,8 @@ fn the_systems_make_the_round_trip_and_their_hints_prove_no_flawed_variant() {
 
 #[test]
 #[ignore = "it takes a minute"]
-fn so_do_the_hinted_systems_but_the_switcher_which_needs_the_old_checker() {
-    let (switcher, others): (Vec<_>, _) = hinted_systems().into_iter().partition(|it| it.name == "switcher");
-    assert_round_trips(others.into_iter());
-    let image = assemble(&switcher[0].source);
-    let proof = Prover::new(&image).prove().unwrap();
-    assert!(proof.is_complete());
-    assert_eq!(proof.resistance(0), Some(Resistance::Size));
+fn so_do_the_hinted_systems() {
+    assert_round_trips(hinted_systems().into_iter());
 }
 
 #[test]
@@ -128,6 +123,21 @@ fn hints_never_replace_an_input_and_a_refuted_program_gets_none() {
     folder.write("hints.s", "; mine");
     folder.run("prove flawed.s --hints hints.s").exits(4).says("no hints are written");
     assert_eq!(folder.text("hints.s"), "; mine");
+}
+
+/// The written `constant(…)` would be the program's own.
+#[test]
+fn hints_that_mean_something_else_in_the_program_are_no_success() {
+    let folder = Folder::new().with("p.s", format!("{}\n%let constant(a, b) := 1\n", example("systems/bank")));
+    folder.run("prove p.s").exits(0);
+    folder.run("prove p.s --hints hints.s").exits(3).says("the hints are no whole proof");
+}
+
+#[test]
+fn hints_are_read_back_with_the_options_and_the_files_of_the_program() {
+    let folder = Folder::new().with("lib/bank.s", example("systems/bank"));
+    folder.write("p.s", "%include \"bank.s\"\n%invariant LIMIT > 0\n");
+    folder.run("prove p.s -I lib -D LIMIT=3 --hints hints.s").exits(0);
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! `cerisier prove`.
 
+mod hints;
 mod queries;
 mod solver;
 
@@ -13,6 +14,7 @@ use cerisier_prove::{Inquiry, Resistance, Verdict, Verdicts, directive};
 use clap::Args;
 use serde_json::{Value, json};
 
+use self::hints::Hints;
 use self::queries::QueryFolder;
 use self::solver::Solver;
 use super::attack::explain;
@@ -68,7 +70,7 @@ pub struct Prove {
 
 impl Prove {
     pub fn run(self) -> Result {
-        let Program { image, inputs, warnings } = self.source.load(&self.file)?;
+        let (Program { image, inputs, warnings }, origin) = self.source.load_with_origin(&self.file)?;
         let destination =
             |path: &Option<PathBuf>| path.as_ref().map(|path| Destination::new(path, &inputs)).transpose();
         let (copy, proof_file) = (destination(&self.output)?, destination(&self.hints)?);
@@ -95,8 +97,11 @@ impl Prove {
         let copied =
             verdicts.finding().zip(copy).map(|(finding, copy)| copy.write(exploit(finding).as_bytes()));
         let kept = queries.map(|folder| folder.write(verdicts.proof().queries()));
-        let hints = proof_file.and_then(|file| Some((file, hints_of(&image, &verdicts)?)));
-        let hinted = hints.map(|(file, text)| file.write(text.as_bytes()));
+        let hints = proof_file.as_ref().map(|_| Hints::new(&image, &verdicts, origin, inquiry));
+        let shortfall = hints.as_ref().and_then(|hints| hints.shortfall.as_ref());
+        shortfall.into_iter().for_each(|warning| output::diagnostic(warning, &image.debug.sources));
+        let hinted = proof_file.zip(hints.as_ref().and_then(|hints| hints.text.as_ref()));
+        let hinted = hinted.map(|(file, text)| file.write(text.as_bytes()));
         let copy_path = self.output.as_deref().filter(|_| matches!(copied, Some(Ok(()))));
         let printed = match self.json {
             true => output::print(format_args!("{:#}\n", json(&image, &verdicts, self.explain))),
@@ -105,10 +110,8 @@ impl Prove {
         };
         copied.into_iter().chain(kept).chain(hinted).collect::<Result<()>>()?;
         printed?;
-        let lacks_hints = self.hints.is_some()
-            && (0..image.contracts.len()).any(|index| !verdicts.proof().has_hints_for(index));
         Ok(match verdicts.overall() {
-            Verdict::Proved if !lacks_hints => Exit::Success,
+            Verdict::Proved if shortfall.is_none() => Exit::Success,
             Verdict::Refuted => Exit::Violated,
             Verdict::Proved | Verdict::Unknown => Exit::Limit,
         })
@@ -129,25 +132,6 @@ impl Prove {
         };
         Err(Error::with_help(message, help))
     }
-}
-
-/// What `--hints` writes, if anything. It says so if that is no whole proof.
-fn hints_of(image: &Image, verdicts: &Verdicts) -> Option<String> {
-    let (proof, is_refuted) = (verdicts.proof(), verdicts.overall() == Verdict::Refuted);
-    let (hints, mut contracts) = (proof.hints().filter(|_| !is_refuted), 0..image.contracts.len());
-    let warning = match contracts.find(|&index| !proof.has_hints_for(index)) {
-        _ if is_refuted => Some("no hints are written, since a contract is refuted".into()),
-        _ if hints.is_none() => {
-            Some("no hints are written, since the checker has established nothing".into())
-        }
-        missed => missed.map(|index| {
-            format!("the hints are no whole proof: they leave out `{}`", directive(image, index))
-        }),
-    };
-    warning
-        .into_iter()
-        .for_each(|text: String| output::diagnostic(&Diagnostic::warning(text), &image.debug.sources));
-    hints
 }
 
 /// Shows all that is to be said beside the verdicts, but for the warnings that have been `shown`.
