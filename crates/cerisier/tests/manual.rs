@@ -38,6 +38,9 @@ fn programs_assemble_and_commands_print_what_is_shown() {
                 folder
                     .pipe(if text.contains("%expect") { "test -" } else { "asm - --listing" }, text)
                     .exits(0);
+                if text.contains("%expect proved") {
+                    folder.pipe("prove - --hints hints.s", text).exits(0);
+                }
                 programs += 1;
             }
             for session in text.split("$ cerisier ").skip(1).filter(|_| language == "console") {

@@ -128,7 +128,8 @@ fn hints_never_replace_an_input_and_a_refuted_program_gets_none() {
 /// The written `constant(…)` would be the program's own.
 #[test]
 fn hints_that_mean_something_else_in_the_program_are_no_success() {
-    let folder = Folder::new().with("p.s", format!("{}\n%let constant(a, b) := 1\n", example("systems/bank")));
+    let folder =
+        Folder::new().with("p.s", format!("{}\n%let constant(a, b) := 1\n", example("systems/bank")));
     folder.run("prove p.s").exits(0);
     folder.run("prove p.s --hints hints.s").exits(3).says("the hints are no whole proof");
 }
@@ -149,6 +150,23 @@ fn a_label_is_not_hidden_by_a_variable_of_its_name() {
 #[test]
 fn an_identity_that_is_written_in_a_scope_is_named_from_outside() {
     assert!(round_trip("enclaves", &counting_enclaves(2)).contains("identity(e1.first, e1.data)"));
+}
+
+/// With no `gives`, the checker has to find out that each is new to the adversary.
+#[test]
+fn a_word_from_private_memory_can_be_a_gift() {
+    let source = Folder::project("crates/cerisier/tests/programs/proofs").text("stored_gifts.s");
+    let hints = "
+        %hint constant(main, shelves)
+        %hint entry_point((E, main, shelves, first))
+        %hint entry_point((E, main, shelves, second))
+        %hint entry_point((E, main, shelves, third))
+        %hint unshared(main, gifts) && intact(secret)
+        %hint mem[shelves] == 0 || mem[shelves] == (RW, gifts, gifts + 1, gifts)
+        %hint mem[shelves + 1] == 0 || mem[shelves + 1] == (RW, gifts + 1, gifts + 2, gifts + 1)
+        %hint mem[shelves + 2] == 0 || mem[shelves + 2] == (RO, secret, secret + 1, secret)
+        %hint forall(x in gifts..secret: safe(mem[x]))";
+    assert!(is_checked(&assemble(&(source + hints))));
 }
 
 /// The word may be a sentry of the adversary's that has the size of a closure.

@@ -220,6 +220,25 @@ fn a_proof_from_what_is_no_hypothesis_does_not_count() {
 }
 
 #[test]
+fn a_proof_that_no_run_gets_to_a_site_counts_for_its_goals_if_what_it_assumes_holds() {
+    for is_given in [false, true] {
+        let (mut offer, terms) = (Offer::new(&format!("%hint !given(entry)\n{ADD}")), Terms::default());
+        if !is_given {
+            offer.image.set_register(reg(1), 0.into());
+        }
+        let mut certificate = offer.certify(&terms);
+        let entry = Start::Entry(offer.formula.entries[0]);
+        let task = certificate.checker.explore(entry, &mut offer.guide.clone()).unwrap();
+        certificate.proofs.retain(|(_, proof)| task.goals.iter().all(|goal| proof.claims() != [goal.claim]));
+        assert_eq!(certificate.established(&[]), [].into());
+
+        let at_rest: Vec<_> = certificate.checker.hypotheses().iter().map(|known| known.formula).collect();
+        let unreached = task.sites.iter().map(|site| prove(&at_rest, !site.state.reach(), 0).unwrap());
+        assert_eq!(certificate.established(&unreached.collect::<Vec<_>>()).contains(&INVARIANT), !is_given);
+    }
+}
+
+#[test]
 fn boot_may_not_assume_the_invariant() {
     // A false contract is a contradiction between calls, from which each goal follows.
     let (offer, terms) = (Offer::new("%invariant mem[count] < 0"), Terms::default());

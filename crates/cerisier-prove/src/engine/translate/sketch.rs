@@ -114,3 +114,34 @@ fn has(case: &Sketches, place: &Expr, word: &Word) -> bool {
 fn sketch<'a>(case: &'a Sketches, place: &Expr) -> Option<&'a Sketch> {
     case.iter().find(|(own, _)| own == place).map(|(_, sketch)| sketch)
 }
+
+#[cfg(test)]
+mod tests {
+    use cerisier_infer::expr::mem;
+    use cerisier_isa::{Cap, Perm};
+
+    use super::*;
+
+    #[test]
+    fn a_summary_says_what_goes_with_a_private_word_and_without_it() {
+        let int = |least: i32, most: i32| Sketch::Int(Some(least.into()), Some(most.into()));
+        let sentry = || Sketch::Private(Cap::new(Perm::E, 7, 9, 7).into());
+        let cases = [
+            [int(0, 0), int(0, 0)],
+            [Sketch::Safe, Sketch::Safe],
+            [sentry(), int(5, 5)],
+            [sentry(), int(8, 9)],
+        ];
+        let cases: Vec<Sketches> = cases.map(|case| [mem(1), mem(2)].into_iter().zip(case).collect()).into();
+        let facts = summary(&cases.iter().collect::<Vec<_>>()).into_iter();
+        assert_eq!(
+            facts.map(|fact| fact.hint(None).unwrap().directive(None)).collect::<Vec<_>>(),
+            [
+                "%hint safe(mem[2])",
+                "%hint mem[1] == (E, 7, 9, 7) ==> mem[2] >= 5 && mem[2] <= 9",
+                "%hint mem[1] != (E, 7, 9, 7) ==> safe(mem[1])",
+                "%hint !safe((E, 7, 9, 7))",
+            ]
+        );
+    }
+}
