@@ -20,12 +20,14 @@ pub struct Files<'a> {
     names: HashMap<PathBuf, String>,
     /// By name, the path that it was read by.
     paths: HashMap<String, PathBuf>,
+    /// Where an included file was looked for in vain, before it was found elsewhere.
+    vacancies: Vec<PathBuf>,
 }
 
 impl Files<'_> {
     /// Looks for included files in `folders` too.
     pub fn new(folders: &[PathBuf]) -> Files<'_> {
-        Files { folders, names: HashMap::new(), paths: HashMap::new() }
+        Files { folders, names: HashMap::new(), paths: HashMap::new(), vacancies: Vec::new() }
     }
 
     /// The name and the contents of a file that the command line names.
@@ -43,9 +45,9 @@ impl Files<'_> {
         self.open(path).map(|(name, bytes)| Source::new(name, bytes))
     }
 
-    /// The canonical path of each file so far.
+    /// The canonical path of each file so far, and of each place where a new file would be read instead.
     pub fn inputs(&self) -> impl Iterator<Item = PathBuf> {
-        self.names.keys().cloned()
+        self.names.keys().chain(&self.vacancies).cloned()
     }
 
     fn name(&mut self, path: &Path) -> String {
@@ -67,15 +69,24 @@ impl Includes for Files<'_> {
     fn read(&mut self, name: &str, from: &str) -> std::result::Result<Source, String> {
         let beside = self.paths.get(from).and_then(|path| path.parent()).unwrap_or(Path::new(""));
         let folders = [beside].into_iter().chain(self.folders.iter().map(PathBuf::as_path));
-        let Some(path) = folders.map(|folder| folder.join(name)).find(|path| path.exists()) else {
+        let places: Vec<_> = folders.map(|folder| folder.join(name)).collect();
+        let Some(found) = places.iter().position(|path| path.exists()) else {
             return Err(format!("it is not beside `{from}`, nor in a folder given with `-I`"));
         };
+        self.vacancies.extend(places[..found].iter().filter_map(|path| canonical_place(path)));
+        let path = &places[found];
         if !path.is_file() {
             return Err("it is not a regular file".into());
         }
-        let bytes = File::open(&path).and_then(read).map_err(|error| reason(&error))?;
-        Ok(Source::new(self.name(&path), bytes))
+        let bytes = File::open(path).and_then(read).map_err(|error| reason(&error))?;
+        Ok(Source::new(self.name(path), bytes))
     }
+}
+
+/// The canonical path that a file would have if it were made at `path`.
+pub fn canonical_place(path: &Path) -> Option<PathBuf> {
+    let path = std::path::absolute(path).ok()?;
+    Some(fs::canonicalize(path.parent()?).ok()?.join(path.file_name()?))
 }
 
 /// Reads just past the limit for what the file turns out to be, so that an endless one gets an error.

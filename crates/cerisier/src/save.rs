@@ -5,6 +5,7 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use crate::exit::{Error, Result, reason};
+use crate::files::canonical_place;
 use crate::output;
 
 /// As many links as Linux follows.
@@ -31,6 +32,11 @@ impl Destination {
         let is_input = |target: PathBuf| inputs.contains(&target) && target.is_file();
         if path != "-" && fs::canonicalize(path).is_ok_and(is_input) {
             let message = format!("`{}` is an input, and would be overwritten", path.display());
+            return Err(Error::with_help(message, "name another output file"));
+        }
+        if path != "-" && !path.exists() && canonical_place(path).is_some_and(|place| inputs.contains(&place))
+        {
+            let message = format!("`{}` would hide a file that the program includes", path.display());
             return Err(Error::with_help(message, "name another output file"));
         }
         Ok(Destination { given: path.into(), kind: follow(path).map_err(|error| unwritable(path, &error))? })

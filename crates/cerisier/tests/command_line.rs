@@ -30,6 +30,14 @@ fn an_image_is_the_same_from_any_folder() {
 }
 
 #[test]
+fn an_output_never_hides_an_included_file() {
+    let folder = Folder::new().with("p.s", "%include \"defs.s\"").with("lib/defs.s", "halt");
+    folder.run("asm p.s -I lib -o ./defs.s").exits(2).says("would hide a file that the program includes");
+    assert!(!folder.path.join("defs.s").exists());
+    folder.run("asm p.s -I lib -o p.bin").exits(0);
+}
+
+#[test]
 fn a_failed_run_leaves_files_whole() {
     let folder = Folder::new()
         .with("a.s", "hlt")
