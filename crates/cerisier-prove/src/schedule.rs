@@ -234,7 +234,7 @@ impl<'a> Schedule<'a> {
 
     /// Offers a translation, first in short forms if it is long. Returns whether it was too much for the checker.
     fn offer(&self, translation: Translation) -> bool {
-        let Translation { plan, facts, .. } = &translation;
+        let Translation { plan, facts, outline, .. } = &translation;
         if let Some((last, is_too_large)) = &*self.found.borrow()
             && last.facts == *facts
             && last.plan.directions() == plan.directions()
@@ -243,7 +243,7 @@ impl<'a> Schedule<'a> {
         }
         let up_to =
             |size: usize| facts.iter().filter(move |fact| fact.condition.terms().len() <= size).cloned();
-        let mut offers = Vec::new();
+        let mut offers: Vec<_> = outline.iter().map(|outline| (plan.clone(), outline.clone())).collect();
         // Many cases make a long formula, and often a few of its short facts are all that an earlier one lacked.
         if let Some(earlier) = self.results.borrow().best().filter(|earlier| !earlier.proved.is_empty())
             && facts.iter().map(|fact| fact.condition.terms().len()).sum::<usize>() > LONG_FORMULA

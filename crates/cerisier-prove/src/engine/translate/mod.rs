@@ -32,7 +32,7 @@ use cerisier_isa::{Instr, Int, Perm};
 use self::apart::Holding;
 use self::case::{Describer, Subject};
 use self::classes::Classes;
-use self::tree::{Description, Item, disjunction, implications};
+use self::tree::{Description, Item, MANY_CASES, disjunction, implications, outline};
 use crate::engine::behaviour::Behaviour;
 use crate::engine::certificate::{Case, Certificate, Gift, Loc, Node};
 use crate::engine::resistance::Resistance;
@@ -40,12 +40,16 @@ use crate::engine::word::{Owner, Word};
 
 /// The most otypes of the program's whose tokens are described.
 const MAX_OTYPES: usize = 64;
+/// More facts than this are worth an outline.
+const MANY_FACTS: usize = 64;
 
 /// A certificate as the checker takes it.
 #[derive(Clone, Debug)]
 pub struct Translation {
     pub plan: Plan,
     pub facts: Vec<Hint>,
+    /// The same without the differences between many cases, which often do not matter. Only if that is much shorter.
+    pub outline: Option<Vec<Hint>>,
     /// What it had to leave out.
     pub gaps: Vec<Resistance>,
 }
@@ -70,6 +74,8 @@ struct Otype {
 /// What has been said so far.
 #[derive(Default)]
 struct Output {
+    /// Whether many cases are only outlined.
+    is_rough: bool,
     facts: Vec<Hint>,
     markings: Vec<Hint>,
     holdings: Vec<Holding>,
@@ -85,18 +91,22 @@ pub fn translate(image: &Image, certificate: &Certificate, record: &Behaviour) -
     let lasting =
         [translator.of_memory(), translator.of_keys(), translator.of_enclaves(), translator.of_sentries()]
             .concat();
-    let mut output = Output {
-        facts: lasting.into_iter().filter_map(|fact| fact.hint(None)).collect(),
-        ..Output::default()
+    let lasting: Vec<_> = lasting.into_iter().filter_map(|fact| fact.hint(None)).collect();
+    let say = |is_rough| {
+        let mut output = Output { is_rough, facts: lasting.clone(), ..Output::default() };
+        translator.say_places(&mut output);
+        translator.say_tokens(&mut output);
+        translator.say_closures(&mut output);
+        translator.say_objects(&mut output);
+        output.facts.extend(translator.apartness(&output.holdings));
+        output
     };
-    translator.say_places(&mut output);
-    translator.say_tokens(&mut output);
-    translator.say_closures(&mut output);
-    translator.say_objects(&mut output);
-    output.facts.extend(translator.apartness(&output.holdings));
+    let output = say(false);
+    let outline = (output.facts.len() > MANY_FACTS).then(|| say(true).facts);
+    let outline = outline.filter(|outline| 2 * outline.len() <= output.facts.len());
     let mut plan = translator.plan();
     plan.actions.extend(output.markings);
-    Translation { gaps: translator.gaps(&plan), plan, facts: output.facts }
+    Translation { gaps: translator.gaps(&plan), plan, facts: output.facts, outline }
 }
 
 /// One of the two otypes of an enclave.
@@ -122,7 +132,9 @@ impl Output {
         close: impl Fn(Expr) -> Expr,
     ) {
         let at = if let Node::Loop(head) = node { Some(head) } else { None };
-        for (guards, item) in implications(cases) {
+        let said =
+            if self.is_rough && cases.len() >= MANY_CASES { outline(cases) } else { implications(cases) };
+        for (guards, item) in said {
             let guards: Vec<Expr> = guard.iter().cloned().chain(guards).collect();
             let (list, statement) = match item {
                 Item::Fact(fact) | Item::Guess(fact) => (&mut self.facts, fact),

@@ -3,13 +3,14 @@
 use cerisier_arith::Number;
 use cerisier_image::Term;
 use cerisier_infer::expr::{Expr, all, any};
+use cerisier_isa::Operator;
 
 use super::apart::Region;
 use super::sketch::{Sketches, summary};
 use super::slots::constant;
 
 /// So many cases get a summary beside their disjunction.
-const MANY_CASES: usize = 6;
+pub const MANY_CASES: usize = 6;
 
 /// One case, in the language of hints. Each fact has a value in any state that keeps those before it.
 #[derive(Clone, Default)]
@@ -118,6 +119,20 @@ pub fn implications(cases: Vec<Description>) -> Vec<Guarded> {
         }
     }
     found
+}
+
+/// Much less than [`implications`] says, with no case told from another: what all have, their summary, and
+/// as guesses the remainders that any of them has, which a summary cannot say.
+pub fn outline(mut cases: Vec<Description>) -> Vec<Guarded> {
+    let mut items = take_common(&mut cases.iter_mut().collect::<Vec<_>>());
+    let mut guesses = summary(&cases.iter().map(|case| &case.sketches).collect::<Vec<_>>());
+    for fact in cases.iter().flat_map(|case| case.facts(false)) {
+        if fact.has(|term| *term == Term::Binary(Operator::Rem)) && !guesses.contains(&fact) {
+            guesses.push(fact);
+        }
+    }
+    items.extend(guesses.into_iter().map(Item::Guess));
+    items.into_iter().map(|item| (Vec::new(), item)).collect()
 }
 
 /// Takes from `cases` the items that all of them have.
