@@ -175,6 +175,29 @@ fn a_closure_can_hand_back_a_word_of_the_adversary() {
     round_trip("wrapper", &Folder::project("crates/cerisier/tests/programs/proofs").text("wrapper.s"));
 }
 
+/// Each depth of the stack is a case of the engine's, and the proof needs none of them.
+#[test]
+fn many_cases_are_first_offered_in_outline() {
+    let hints = round_trip("frames", include_str!("fixtures/frames.s"));
+    assert!(hints.contains("%hint mem[sp] % 3 == 0\n") && hints.lines().count() < 50, "{hints}");
+}
+
+#[test]
+fn a_key_can_be_released_later() {
+    let locked = "%hint mem[tally] == mem[votes] + mem[votes + 1] + mem[votes + 2]
+        %hint mem[tally] < 2 ==> !can_unseal(0) && private(vault)
+        %hint forall(w in tokens(0): w == (RW, vault, vault + 1, vault))";
+    let source = format!("{}{locked}", include_str!("fixtures/escrow.s"));
+    let warnings = Prover::new(&assemble(&source)).prove().unwrap().failed_hints();
+    let warnings: String =
+        warnings.iter().map(|it| it.render(&assemble(&source).debug.sources, false)).collect();
+    assert!(
+        warnings.contains("the hint may be true") && warnings.contains("gives([U, 0, 1, 0])"),
+        "{warnings}"
+    );
+    round_trip("escrow", &format!("{source}\n%hint safe(mem[vault])"));
+}
+
 #[test]
 fn a_direction_that_is_not_understood_gets_a_warning() {
     let folder = Folder::new();

@@ -5,7 +5,7 @@ mod story;
 use std::ops::Deref;
 
 use cerisier_asm::Diagnostic;
-use cerisier_image::{Clause, Contract, Hint, Image, KeyUse, Span, Term};
+use cerisier_image::{Clause, Contract, Direction, Hint, Image, KeyUse, Span, Term};
 use cerisier_infer::{Counterexample, Failure, Inference, is_from_library};
 use cerisier_isa::Operator;
 use cerisier_logic::{Place, Start, Subject, Unmodelled};
@@ -77,9 +77,25 @@ impl<'a> InferenceReport<'a> {
             let has_remainder = clause.item.condition.terms().contains(&Term::Binary(Operator::Rem));
             let floored = "`%` gives a remainder with the sign of what is divided. The prover also tries this hint with \
                            remainders as `mod` gives them, and uses that if it holds";
-            self.explained(warning, Statement::Hint(clause.span), failure).notes(has_remainder.then(|| floored.into()))
+            let warning = self.explained(warning, Statement::Hint(clause.span), failure);
+            warning.notes(has_remainder.then(|| floored.into())).notes(self.early_gifts(&clause.item, failure))
         });
         warnings.collect()
+    }
+
+    /// A hint about ghost state may be true, and fail at boot only because of a `gives`.
+    fn early_gifts(&self, hint: &Hint, failure: &Failure) -> Option<String> {
+        let is_at_boot = matches!(failure, Failure::Broken { example, .. } if example.start == Start::Boot);
+        let is_about_ghosts = hint.condition.terms().iter().any(|term| matches!(term, Term::Ghost(_)));
+        let actions = self.inference.plan.actions.iter();
+        let gifts = actions.filter(|action| action.condition.direction() == Some(Direction::Gives));
+        let gifts: Vec<_> = gifts.map(|gift| format!("\n  {}", gift.labelled(&self.names))).collect();
+        (is_at_boot && is_about_ghosts && !gifts.is_empty()).then(|| {
+            let gifts = gifts.concat();
+            format!(
+                "the hint may be true: this attempt gives the adversary some words before it gets them{gifts}"
+            )
+        })
     }
 
     fn hint(&self, clause: &Clause<Hint>) -> String {
