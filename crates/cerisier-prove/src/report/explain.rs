@@ -227,9 +227,11 @@ fn topic(hint: &Hint) -> Topic {
     let is_about_size =
         !has(|term| matches!(term, Term::Mem | Term::Reg(_) | Term::Ghost(Ghost::Given | Ghost::Retired)));
     let is_routine = match conclusion {
-        [.., Term::IsInt, Term::Not]
-        | [.., Term::Ghost(Ghost::Safe), Term::Forall(_)]
-        | [Term::Reg(_), Term::Ghost(Ghost::Safe)] => true,
+        [.., Term::IsInt, Term::Not] | [Term::Reg(_), Term::Ghost(Ghost::Safe)] => true,
+        // A range that a cell bounds is the part of an array that is in use.
+        [.., Term::Ghost(Ghost::Safe), Term::Forall(_)] => {
+            conclusion.iter().filter(|term| **term == Term::Mem).count() == 1
+        }
         [.., Term::Data, Term::Binary(Operator::Eq)]
         | [.., Term::Ghost(Ghost::Keys), Term::Cap, Term::Binary(Operator::Eq)] => true,
         [.., Term::Binary(Operator::Le), Term::Or] => {
