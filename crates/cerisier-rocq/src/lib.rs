@@ -1,4 +1,5 @@
-//! Writes a program's code as Gallina, with the names of the paper's Rocq development (logsem/cerisier).
+//! Writes Gallina: a verdict for the [`kernel`] to check, or a program's code with the names of the paper's Rocq
+//! development (logsem/cerisier).
 //!
 //! Codes and hashes are parameters there, so each stays the term that the source wrote.
 //!
@@ -12,6 +13,7 @@
 mod comments;
 mod differences;
 mod file;
+pub mod kernel;
 mod labels;
 mod names;
 mod pieces;

@@ -2,6 +2,7 @@
 
 mod hints;
 mod queries;
+mod rocq;
 mod solver;
 
 use std::path::{Path, PathBuf};
@@ -16,6 +17,7 @@ use serde_json::{Value, json};
 
 use self::hints::Hints;
 use self::queries::QueryFolder;
+use self::rocq::RocqFolder;
 use self::solver::Solver;
 use super::attack::explain;
 use crate::exit::{Error, Exit, Result};
@@ -44,6 +46,10 @@ pub struct Prove {
     /// Run no finder and no search: use only the hints in the source
     #[arg(long, conflicts_with = "output")]
     check: bool,
+
+    /// Write the claim into this folder for Rocq. If it is refuted, `make -C DIR` has the kernel check that
+    #[arg(long, value_name = "DIR")]
+    rocq: Option<PathBuf>,
 
     /// Answer `unknown` after this many seconds
     #[arg(long, value_name = "SECS", value_parser = seconds, default_value = "10")]
@@ -78,6 +84,7 @@ impl Prove {
             [&copy, &proof_file].map(|it| it.as_ref().is_some_and(Destination::is_stdout));
         self.check_outputs(copies_to_stdout, hints_to_stdout)?;
         let queries = self.smt.as_deref().map(QueryFolder::new).transpose()?;
+        let rocq = self.rocq.as_deref().map(|path| RocqFolder::new(path, &image, &inputs)).transpose()?;
         signal::catch();
         let solver = self.solver.as_deref().map(Solver::new).transpose()?;
         let inquiry = Inquiry::default()
@@ -102,6 +109,11 @@ impl Prove {
         shortfall.into_iter().for_each(|warning| output::diagnostic(warning, &image.debug.sources));
         let hinted = proof_file.zip(hints.as_ref().and_then(|hints| hints.text.as_ref()));
         let hinted = hinted.map(|(file, text)| file.write(text.as_bytes()));
+        let untranslated = rocq.map_or(Ok(None), |folder| folder.write(&image, &verdicts));
+        if let Ok(Some(reason)) = &untranslated {
+            let error = Diagnostic::error(format!("there is no `Proof.v`: {reason}"));
+            output::diagnostic(&error, &image.debug.sources);
+        }
         let copy_path = self.output.as_deref().filter(|_| matches!(copied, Some(Ok(()))));
         let printed = match self.json {
             true => output::print(format_args!("{:#}\n", json(&image, &verdicts, self.explain))),
@@ -109,8 +121,10 @@ impl Prove {
             false => output::print(text(&image, &verdicts, self.explain, copy_path)),
         };
         copied.into_iter().chain(kept).chain(hinted).collect::<Result<()>>()?;
+        let is_untranslated = untranslated?.is_some();
         printed?;
         Ok(match verdicts.overall() {
+            _ if is_untranslated => Exit::Limit,
             Verdict::Proved if shortfall.is_none() => Exit::Success,
             Verdict::Refuted => Exit::Violated,
             Verdict::Proved | Verdict::Unknown => Exit::Limit,
