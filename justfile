@@ -14,6 +14,10 @@ test:
 ci:
     bash .ci/run
 
+# Have Rocq check its library against the emulator, and refutations against their statements
+rocq:
+    cargo test -p cerisier --test kernel -- --include-ignored
+
 # Check that the crates build, test and install from their packages alone
 packages:
     bash .ci/packages
