@@ -89,3 +89,8 @@ Qed.
 
 Lemma in_words m w : In w (words_in m) -> exists a, read m a = w.
 Proof. intros (cell & <- & _)%in_map_iff. eauto. Qed.
+
+Lemma tabulated_same f r : tabulated f r = f r.
+Proof. now destruct r. Qed.
+
+Arguments tabulated : simpl never.

@@ -27,8 +27,12 @@ Record state := State {
   (** The index of the next enclave. *)
   EC : Z }.
 
+(** The same function as [f]. It reads a table, so that a long run does not go through all earlier writes at each read. *)
+Definition tabulated (f : reg -> word) : reg -> word :=
+  let words := map f all_regs in fun r => nth (Z.to_nat (reg_code r)) words (Int 0).
+
 Definition set_reg (s : state) (r : reg) (w : word) : state :=
-  State (fun q => if reg_eqb q r then w else regs s q) (mem s) (etable s) (EC s).
+  State (tabulated (fun q => if reg_eqb q r then w else regs s q)) (mem s) (etable s) (EC s).
 
 Definition set_mem (s : state) (a : Z) (w : word) : state := State (regs s) (write (mem s) a w) (etable s) (EC s).
 

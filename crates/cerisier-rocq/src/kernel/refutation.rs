@@ -8,7 +8,7 @@ use super::Untranslatable;
 use super::statement::{occupied, region};
 use super::text::{Writer, list};
 
-/// The longest run. Rocq takes about a minute for that.
+/// The longest run. Rocq takes ten to twenty seconds for that.
 const MAX_STEPS: u64 = 100_000;
 
 pub fn refutation(image: &Image, finding: &Finding) -> Result<String, Untranslatable> {
