@@ -29,6 +29,12 @@ impl Choices<'_> {
         self.values[self.counts.len() - 1] % count
     }
 
+    /// It is 0 unless it is the one that is varied. Operands that share a register would hide each other's bounds.
+    fn mostly_first(&mut self, count: u32) -> u32 {
+        let choice = self.below(count);
+        if choice == self.values[self.counts.len() - 1] { choice } else { 0 }
+    }
+
     fn word(&mut self, opcode: Opcode) -> String {
         let kind = self.below(3);
         if kind == 0 && opcode == Opcode::Restrict {
@@ -58,9 +64,7 @@ fn program(opcode: Opcode, values: &[u32]) -> (String, Vec<u32>) {
         format!("%enclave_counter {counter}\n%reg pc := (RX, {at}, {}, {at})\n", at + steps(opcode));
     let mut instr = opcode.mnemonic().to_owned();
     for (index, (_, kind)) in (1..).zip(opcode.operands()) {
-        let name = [format!("r{index}"), "r1".into(), "pc".into()]
-            [choices.below(5).saturating_sub(2) as usize]
-            .clone();
+        let name = [format!("r{index}"), "r1".into(), "pc".into()][choices.mostly_first(3) as usize].clone();
         instr += &format!(" {name}");
         if *kind != OperandKind::Out {
             source += &format!("%reg r{index} := {}\n", choices.word(opcode));
