@@ -27,6 +27,20 @@ impl Image {
         self.own_enclaves().into_iter().map(|own| own.value).chain(named).collect()
     }
 
+    /// An enclave for each of those whose code the image has.
+    pub fn known_enclaves(&self) -> Vec<Identity> {
+        let mut unplaced = self.trusted_identities();
+        let mut enclaves = [self.own_enclaves(), self.identities()].concat();
+        // An identity stands for the image's words in its range only if it is their hash. No enclave is empty.
+        enclaves.retain(|Identity { range, value, .. }| {
+            unplaced.contains(value)
+                && !range.is_empty()
+                && self.identity(range.clone()).as_ref() == Ok(value)
+                && unplaced.remove(value)
+        });
+        enclaves
+    }
+
     /// Fixes the [own enclaves](Image::own_enclaves), given the identities that the program `computed` for anything
     /// but the sample adversary's code. What that code holds has no say either.
     pub fn fix_own_enclaves(&mut self, computed: Vec<Identity>) {

@@ -47,15 +47,8 @@ impl<'t> Program<'t> {
     pub fn new(terms: &'t Terms<'t>, image: &'t Image, formula: &Formula) -> Program<'t> {
         let region = image.adversary.as_ref().map_or(0..0, |clause| clause.item.region());
         let mut unplaced = image.trusted_identities();
-        let mut enclaves = [image.own_enclaves(), image.identities()].concat();
-        // An identity stands for the image's words in its range only if it is their hash. No enclave is empty.
-        enclaves.retain(|Identity { range, value, .. }| {
-            unplaced.contains(value)
-                && !range.is_empty()
-                && !formula.foreign.contains(value)
-                && image.identity(range.clone()).as_ref() == Ok(value)
-                && unplaced.remove(value)
-        });
+        let mut enclaves = image.known_enclaves();
+        enclaves.retain(|Identity { value, .. }| !formula.foreign.contains(value) && unplaced.remove(value));
         let entries: Vec<Cap> = formula.entries.iter().map(|&cap| Cap { perm: Perm::E, ..cap }).collect();
         let mut entries_by_addr = FxHashMap::<_, Vec<_>>::default();
         entries.iter().for_each(|&entry| entries_by_addr.entry(entry.addr).or_default().push(entry));

@@ -28,17 +28,6 @@ struct Definitions<'a> {
     text: String,
 }
 
-/// The trusted enclaves whose code the image has.
-pub fn known_enclaves(image: &Image) -> Vec<Identity> {
-    let (mut trusted, mut enclaves) =
-        (image.trusted_identities(), [image.own_enclaves(), image.identities()].concat());
-    enclaves.retain(|Identity { range, value, .. }| {
-        !range.is_empty() && image.identity(range.clone()).as_ref() == Ok(value) && trusted.remove(value)
-    });
-    enclaves.sort_by_key(|enclave| (enclave.range.start, enclave.range.end));
-    enclaves
-}
-
 pub fn region(image: &Image) -> Range<u32> {
     image.adversary.as_ref().map_or(0..0, |clause| clause.item.region())
 }
@@ -120,7 +109,8 @@ fn contract(image: &Image, writer: &Writer, clause: &Clause<Contract>) -> Result
 
 impl<'a> Definitions<'a> {
     fn new(image: &'a Image) -> Result<Definitions<'a>, Untranslatable> {
-        let (region, enclaves) = (region(image), known_enclaves(image));
+        let (region, mut enclaves) = (region(image), image.known_enclaves());
+        enclaves.sort_by_key(|enclave| (enclave.range.start, enclave.range.end));
         let codes = enclaves.iter().map(code).filter(|code| !code.is_empty());
         let mut listed = occupied(image, |addr| !region.contains(&addr));
         listed.extend(codes.clone());
