@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 use std::collections::{BTreeMap, HashMap};
 
-use cerisier_image::{Binder, Condition, Ghost, Image, SealedSet, Term};
+use cerisier_image::{Binder, Condition, Image, SealedSet, Term};
 use cerisier_isa::{Cap, Instr, Int, Operand, Operator, Word};
 
 use super::Untranslatable;
@@ -191,11 +191,6 @@ impl<'a> Writer<'a> {
             Term::Forall(_) => applied(&format!("Forall {own}")),
             Term::Sum(_) => applied(&format!("Sum {own}")),
             Term::ForallSealed(set, _) => applied(&format!("ForallSealed {own} {}", set_name(*set))),
-            Term::ForallTokens(_) => applied(&format!("ForallSealed {own} Tokens")),
-            Term::Ghost(question) => {
-                let number = Ghost::ALL.iter().position(|known| known == question)?;
-                applied(&format!("Ghost {number}")) + &" 0".repeat(3 - operands.len())
-            }
             _ => return None,
         };
         let text = term.binder().map_or(text.clone(), |binder| text.replace(&own, &variable(binder, depth)));
