@@ -4,7 +4,7 @@ mod common;
 
 use std::process::Command;
 
-use cerisier_isa::{Opcode, OperandKind};
+use cerisier_isa::Opcode;
 use common::{CASE_STUDIES, Folder, example};
 
 fn export(source: &str, ranges: &str) -> common::Output {
@@ -86,17 +86,10 @@ fn exports_compile() {
         assert!(output.status.success(), "{name}: {}", String::from_utf8_lossy(&output.stderr));
     };
     ["machine_base.v", "machine_parameters.v"].iter().for_each(|name| compile(name, stubs.text(name)));
-    let line = |opcode: &Opcode| {
-        let operands = opcode
-            .operands()
-            .iter()
-            .map(|(_, kind)| if *kind == OperandKind::Value { " -7" } else { " r31" });
-        format!("{}{}\n", opcode.mnemonic(), operands.collect::<String>())
-    };
     let all: String = Opcode::ALL
         .iter()
         .filter(|opcode| ![Opcode::Mul, Opcode::Div, Opcode::Rem].contains(opcode))
-        .map(line)
+        .map(|&opcode| common::instruction_line(opcode, -7))
         .collect();
     let sources = CASE_STUDIES.map(example).into_iter().chain([forms(), all, example("systems/locals")]);
     sources.for_each(|source| compile("exported.v", export(&source, "").exits(0).stdout));

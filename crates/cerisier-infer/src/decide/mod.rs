@@ -166,7 +166,7 @@ impl<'t> Session<'_, 't> {
         for round in 0..MAX_ROUNDS {
             // A solver takes what comes first, so a proof rests on guesses only where it must.
             self.told.hypotheses.sort_by_key(|(_, fact)| *fact);
-            let hypotheses: Vec<_> = self.told.hypotheses.iter().map(|(formula, _)| *formula).collect();
+            let hypotheses = self.told.formulas();
             let start = work.spent();
             let attempt = work
                 .lend(end.saturating_sub(start), |effort| self.query.attempt(&hypotheses, claims, effort))?;
@@ -248,7 +248,7 @@ impl<'t> Session<'_, 't> {
         if self.last_work.saturating_mul(others as u64) < WORK_WORTH_SPARING {
             return Ok(None);
         }
-        let hypotheses: Vec<_> = self.told.hypotheses.iter().map(|(formula, _)| *formula).collect();
+        let hypotheses = self.told.formulas();
         let attempt = self
             .decider
             .work
@@ -335,6 +335,11 @@ impl<'t> Session<'_, 't> {
 }
 
 impl<'t> Told<'t> {
+    /// The hypotheses, without their facts.
+    fn formulas(&self) -> Vec<Term<'t>> {
+        self.hypotheses.iter().map(|(formula, _)| *formula).collect()
+    }
+
     fn age(&self, term: Term<'t>) -> u8 {
         self.ages.get(&term).copied().unwrap_or(0)
     }

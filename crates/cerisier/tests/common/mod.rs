@@ -16,6 +16,7 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
+use cerisier_isa::{Opcode, OperandKind};
 use tempfile::TempDir;
 
 pub const CASE_STUDIES: [&str; 3] = ["soc", "mutual_attestation", "sensor"];
@@ -124,4 +125,11 @@ pub fn example(name: &str) -> String {
 pub fn edit(text: &str, old: &str, new: &str) -> String {
     assert_eq!(text.matches(old).count(), 1, "`{old}` must occur once");
     text.replace(old, new)
+}
+
+/// A line of source with `opcode`. Each operand that may be an immediate is that one.
+pub fn instruction_line(opcode: Opcode, immediate: i64) -> String {
+    let operand = |kind| if kind == OperandKind::Value { format!(" {immediate}") } else { " r31".into() };
+    let operands: String = opcode.operands().iter().map(|(_, kind)| operand(*kind)).collect();
+    format!("{}{operands}\n", opcode.mnemonic())
 }

@@ -3,12 +3,12 @@
 use cerisier_check::Run;
 use cerisier_emu::Limits;
 use cerisier_image::Image;
-use cerisier_isa::{Opcode, OperandKind};
+use cerisier_isa::Opcode;
 use cerisier_rocq::kernel::groundwork;
 
-use crate::common::example;
 use crate::common::fate::assemble;
 use crate::common::systems::{hinted_systems, systems};
+use crate::common::{example, instruction_line};
 use crate::coq::{Case, assert_all, list, option, pairs};
 use crate::refutations::{TWINS, twin};
 
@@ -64,15 +64,10 @@ fn case(name: &str, source: &str) -> Case {
 #[test]
 #[ignore = "needs coqc"]
 fn a_statement_has_the_words_of_the_image() {
-    let line = |opcode: &Opcode| {
-        let operands = opcode
-            .operands()
-            .iter()
-            .map(|(_, kind)| if *kind == OperandKind::Value { " -300" } else { " r31" });
-        format!("{}{}\n", opcode.mnemonic(), operands.collect::<String>())
-    };
     let data = "#-(1 << 700) - 5\n#3 << 256\nmov pc (1 << 300)\n%zero 20\nhere: {3: [U, 1, 2, 3]}\n#(E, here, 0, here)";
-    let image = assemble(&(Opcode::ALL.iter().map(line).collect::<String>() + data));
+    let image = assemble(
+        &(Opcode::ALL.iter().map(|&opcode| instruction_line(opcode, -300)).collect::<String>() + data),
+    );
     let actual = format!("has_words the_program {}", pairs(image.words()));
     assert_all(&[Case {
         name: "all words".into(),

@@ -125,7 +125,7 @@ pub fn implications(cases: Vec<Description>) -> Vec<Guarded> {
 /// as guesses the remainders that any of them has, which a summary cannot say.
 pub fn outline(mut cases: Vec<Description>) -> Vec<Guarded> {
     let mut items = take_common(&mut cases.iter_mut().collect::<Vec<_>>());
-    let mut guesses = summary(&cases.iter().map(|case| &case.sketches).collect::<Vec<_>>());
+    let mut guesses = summary_of(&cases);
     for fact in cases.iter().flat_map(|case| case.facts(false)) {
         if fact.has(|term| *term == Term::Binary(Operator::Rem)) && !guesses.contains(&fact) {
             guesses.push(fact);
@@ -133,6 +133,10 @@ pub fn outline(mut cases: Vec<Description>) -> Vec<Guarded> {
     }
     items.extend(guesses.into_iter().map(Item::Guess));
     items.into_iter().map(|item| (Vec::new(), item)).collect()
+}
+
+fn summary_of(cases: &[Description]) -> Vec<Expr> {
+    summary(&cases.iter().map(|case| &case.sketches).collect::<Vec<_>>())
 }
 
 /// Takes from `cases` the items that all of them have.
@@ -242,8 +246,7 @@ fn undivided(cases: &[Description], guards: &[Expr]) -> Vec<Guarded> {
     let items = core.map(Item::Fact).into_iter().chain(whole.map(Item::Guess));
     let mut found: Vec<Guarded> = items.map(|item| (guards.to_vec(), item)).collect();
     if cases.len() >= MANY_CASES {
-        let summary = summary(&cases.iter().map(|case| &case.sketches).collect::<Vec<_>>());
-        found.extend(summary.into_iter().map(|fact| (guards.to_vec(), Item::Guess(fact))));
+        found.extend(summary_of(cases).into_iter().map(|fact| (guards.to_vec(), Item::Guess(fact))));
     }
     for case in cases {
         let guards: Vec<Expr> = guards.iter().cloned().chain(case.plain_facts()).collect();
